@@ -1,0 +1,57 @@
+"""Parameter studies of queueing systems, solved exactly and with honest errors.
+
+The names in `__all__` are the public interface. They load on first use, which keeps the command
+line quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pipeline._errors import StudyError
+
+if TYPE_CHECKING:
+    from pipeline import models, plots, reducers
+    from pipeline.runtime._run import run
+    from pipeline.store._open import open_results
+    from pipeline.study._approximate import approximate
+    from pipeline.study._loading import load_study
+    from pipeline.study._series import series
+    from pipeline.study._single import solve
+    from pipeline.study._spec import Study
+
+__all__ = [
+    "Study",
+    "StudyError",
+    "approximate",
+    "load_study",
+    "models",
+    "open_results",
+    "plots",
+    "reducers",
+    "run",
+    "series",
+    "solve",
+]
+
+_HOMES = {
+    "Study": "study._spec",
+    "approximate": "study._approximate",
+    "load_study": "study._loading",
+    "open_results": "store._open",
+    "run": "runtime._run",
+    "series": "study._series",
+    "solve": "study._single",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = getattr(importlib.import_module(f"pipeline.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name in __all__:
+        return importlib.import_module(f"pipeline.{name}")
+    raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

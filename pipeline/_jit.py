@@ -1,0 +1,21 @@
+"""Compilation of kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and keep the result on disk if any cache folder is writable.
+
+    Kernels release the GIL, so workers keep their heartbeats. A kernel calls only kernels of its
+    own file, because Numba's cache misses edits to a callee elsewhere.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**options)(function))

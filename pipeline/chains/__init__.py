@@ -1,0 +1,1 @@
+"""Internal: a model as sparse level blocks and rewards."""

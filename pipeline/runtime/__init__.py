@@ -1,0 +1,1 @@
+"""Internal: plans, clusters, task graphs and progress."""

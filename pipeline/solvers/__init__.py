@@ -1,0 +1,1 @@
+"""Internal: the numerical methods, and the choice among them."""

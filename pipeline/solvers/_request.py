@@ -1,0 +1,100 @@
+"""What solvers are asked, and what they answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pipeline._status import Status
+from pipeline._validation import KEYWORD, Number, Positive, Spec
+
+if TYPE_CHECKING:
+    from pipeline.models._kinds import Model
+
+# Raise it whenever a change to a solver can move a stored value, so that none is reused.
+SOLVER_REVISION = 1
+
+
+class Solver(Spec):
+    """The `solver` section of a study."""
+
+    method: Annotated[Literal["auto", "psa", "matrix_analytic", "direct"], KEYWORD] = "auto"
+    tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] = 1e-6
+    transformation: Annotated[Literal["auto", "load", "size", "paper"], KEYWORD] = "auto"
+    budget_seconds: Positive = 60.0
+    budget_gigabytes: Positive = 4.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """The measures wanted of every point. `at` holds the points of `n`, `x`, `time` and `q`."""
+
+    measures: tuple[str, ...]
+    at: Mapping[str, np.ndarray] = field(default_factory=dict)
+    solver: Solver = field(default_factory=Solver)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points that differ only in the time scale of the arrivals, and so can share a solve.
+
+    `loads` replaces the model's `load`. `rates` replaces the rate of its one Poisson stream, in
+    a model without `load`. Both are positive. With neither, the model is the only point.
+    """
+
+    model: "Model"
+    loads: np.ndarray | None = None
+    rates: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        varied = self.rates if self.loads is None else self.loads
+        return 1 if varied is None else len(varied)
+
+
+class Cost(NamedTuple):
+    """A rough forecast for one curve, made without solving it."""
+
+    seconds: float
+    bytes: float
+
+
+@dataclass
+class Answers:
+    """Results for some points. Every array runs over the points, then a measure's own dimensions.
+
+    Own dimensions follow `model.axes()` and `request.at`. `method` and `message` hold strings.
+    """
+
+    values: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]
+    status: np.ndarray
+    method: np.ndarray
+    message: np.ndarray
+
+    @classmethod
+    def pending(cls, points: tuple[int, ...], shapes: Mapping[str, tuple[int, ...]]) -> "Answers":
+        return cls(
+            values={name: np.full(points + own, np.nan) for name, own in shapes.items()},
+            errors={name: np.full(points + own, np.nan) for name, own in shapes.items()},
+            status=np.full(points, Status.PENDING, dtype=np.int8),
+            method=np.full(points, "", dtype=object),
+            message=np.full(points, "", dtype=object),
+        )
+
+
+class Estimate(NamedTuple):
+    """One method's values and absolute errors at one point, by measure.
+
+    `advice` says what limited the accuracy and what to try; it is shown if the tolerance is missed.
+    """
+
+    values: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]
+    method: str
+    advice: str = ""
+
+
+class Unsolvable(Exception):
+    """A method cannot answer this point at all. The text says why, and what to try."""

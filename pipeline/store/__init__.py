@@ -1,0 +1,1 @@
+"""Internal: the Zarr layout, resuming and archives."""

@@ -1,0 +1,1 @@
+"""Internal: study files, parameters and their points."""
