@@ -1,0 +1,150 @@
+"""Operations that read Dask-backed arrays once, a block at a time, and plain arrays directly."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+# Values in a block: enough to make a task's overhead small, and a few megabytes at most.
+BLOCK_VALUES = 2**18
+
+TEXT = np.dtypes.StringDType()
+
+_ENTRY = np.dtype([(field, float) for field in ("key", "index", "value", "error")])
+_PAIR = np.dtype([("first", _ENTRY), ("second", _ENTRY)])
+
+
+def regroup(arrays: Sequence[xr.DataArray], whole: Sequence[str] = ()) -> list[xr.DataArray]:
+    """Give the arrays common blocks that do not cut `whole`, if any is Dask-backed."""
+    sizes = {dim: size for array in arrays for dim, size in array.sizes.items()}
+    if all(array.chunks is None for array in arrays):
+        return list(arrays)
+    stored = {
+        dim: max(cuts) for a in reversed(arrays) for dim, cuts in a.variable.chunksizes.items()
+    }
+    shape = _block_shape(sizes, stored, whole)
+    return [
+        array.copy(data=array.variable.chunk({dim: shape[dim] for dim in array.dims}).data)
+        for array in arrays
+    ]
+
+
+def _block_shape(
+    sizes: Mapping[Hashable, int], stored: Mapping[Hashable, int], whole: Sequence[str]
+) -> dict[Hashable, int]:
+    """Whole multiples of the stored chunks where they fit, and parts of them where they do not."""
+    shape = {dim: size if dim in whole else stored.get(dim, size) for dim, size in sizes.items()}
+    free = [dim for dim in sizes if dim not in whole]
+    for dim in free:
+        shape[dim] = math.ceil(shape[dim] / math.ceil(math.prod(shape.values()) / BLOCK_VALUES))
+    for dim in reversed(free):
+        room = max(1, BLOCK_VALUES // math.prod(shape.values()))
+        shape[dim] = min(sizes[dim], shape[dim] * room)
+    return shape
+
+
+def pieces(data: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The data in memory, a bounded part at a time."""
+    sizes = dict(data.sizes)
+    shape = _block_shape(sizes, dict.fromkeys(sizes, 1), ())
+    for corner in np.ndindex(*(math.ceil(sizes[dim] / shape[dim]) for dim in sizes)):
+        starts = {dim: step * shape[dim] for dim, step in zip(sizes, corner, strict=True)}
+        yield data.isel({dim: slice(at, at + shape[dim]) for dim, at in starts.items()}).compute()
+
+
+def along(
+    function: Callable[..., Any],
+    arrays: Sequence[xr.DataArray],
+    dim: str,
+    outputs: Mapping[str, tuple[type, bool]],
+) -> dict[str, xr.DataArray]:
+    """Apply `function` to lines along `dim`, the last axis of its arguments.
+
+    `outputs` gives each result's type, and whether it still runs along `dim`.
+    """
+    results = xr.apply_ufunc(
+        function,
+        *regroup(xr.broadcast(*arrays), [dim]),
+        input_core_dims=[[dim]] * len(arrays),
+        output_core_dims=[[dim] if kept else [] for _, kept in outputs.values()],
+        dask="parallelized",
+        output_dtypes=[dtype for dtype, _ in outputs.values()],
+        keep_attrs=False,
+    )
+    return dict(zip(outputs, results, strict=True))
+
+
+def look_up(table: np.ndarray, index: xr.DataArray, stride: int = 1) -> xr.DataArray:
+    """`table[index // stride % len(table)]`, with NaN or empty text where the index is NaN."""
+    numeric = table.dtype.kind in "iufb"
+    padded = [*table.tolist(), np.nan] if numeric else [*map(str, table), ""]
+    dtype = np.dtype(float) if numeric else TEXT
+
+    def take(at: np.ndarray) -> np.ndarray:
+        rows = np.where(np.isnan(at), -1, at // stride % len(table)).astype(np.intp)
+        return np.asarray(np.array(padded, dtype=dtype)[rows], dtype=dtype)
+
+    return xr.apply_ufunc(take, index, dask="parallelized", output_dtypes=[dtype])
+
+
+def two_lowest(
+    key: xr.DataArray, over: Sequence[str], value: xr.DataArray, error: xr.DataArray
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The two points with the lowest keys, ignoring NaN; the earlier point wins a tie.
+
+    Each has its `key`, `value`, `error` and flat `index` over the dimensions `over`, or NaN.
+    """
+    offsets = [
+        xr.DataArray(np.arange(key.sizes[dim]) * float(stride), dims=dim)
+        for dim, stride in strides(key.sizes, over).items()
+    ]
+    entries = xr.apply_ufunc(
+        _entries,
+        *regroup([key, value, error, *offsets]),
+        dask="parallelized",
+        output_dtypes=[_ENTRY],
+    )
+    axes = entries.get_axis_num(list(over))
+    if entries.chunks is None:
+        pairs = _keep_two(entries.data, axes, keepdims=False)
+    else:
+        import dask.array
+
+        meta = np.empty((0,) * (entries.ndim - len(axes)), _PAIR)
+        pairs = dask.array.reduction(
+            entries.data, _keep_two, _keep_two, axes, dtype=_PAIR, meta=meta
+        )
+    dims = [dim for dim in entries.dims if dim not in over]
+    coords = {name: c for name, c in key.coords.items() if set(c.dims) <= set(dims)}
+    first, second = (
+        xr.Dataset({field: (dims, pairs[rank][field]) for field in _ENTRY.names or ()}, coords)
+        for rank in ("first", "second")
+    )
+    return first, second
+
+
+def strides(sizes: Mapping[Hashable, int], over: Sequence[str]) -> dict[str, int]:
+    return {dim: math.prod(sizes[d] for d in over[k + 1 :]) for k, dim in enumerate(over)}
+
+
+def _entries(key: np.ndarray, value: np.ndarray, error: np.ndarray, *offsets: np.ndarray) -> Any:
+    columns = np.broadcast_arrays(key, sum(offsets), value, error)
+    entries = np.empty(columns[0].shape, _ENTRY)
+    for field, column in zip(_ENTRY.names or (), columns, strict=True):
+        entries[field] = np.where(np.isnan(key), np.nan, column)
+    return entries
+
+
+def _keep_two(block: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
+    """Reduce entries, or pairs of them from other blocks, to the lowest pair."""
+    lines = np.moveaxis(block, axis, range(-len(axis), 0))
+    lines = lines.reshape(*lines.shape[: -len(axis)], math.prod(lines.shape[-len(axis) :]))
+    parts = [lines["first"], lines["second"]] if block.dtype == _PAIR else [lines]
+    lines = np.concatenate([*parts, np.full((*lines.shape[:-1], 2), np.nan, _ENTRY)], axis=-1)
+    ranks = np.lexsort((lines["index"], lines["key"]))[..., :2]
+    lowest = np.take_along_axis(lines, ranks, axis=-1)
+    pairs = np.empty(lines.shape[:-1], _PAIR)
+    pairs["first"], pairs["second"] = lowest[..., 0], lowest[..., 1]
+    return np.expand_dims(pairs, axis) if keepdims else pairs

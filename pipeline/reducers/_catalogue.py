@@ -1,0 +1,136 @@
+"""What results hold, by name alone, so that a reducer can be checked before anything is solved."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline._errors import StudyError, under, unknown
+from pipeline._expressions import Reference, parse_expression
+from pipeline._measures import LOAD_DERIVATIVE
+
+# Errors pass through an expression by trying both ends of every measure in it.
+MAX_MEASURES = 6
+
+
+def is_numeric(values: Any) -> bool:
+    return np.asarray(values).dtype.kind in "iuf"
+
+
+def position(labels: Any, wanted: Any) -> int:
+    """Where `wanted` stands among a dimension's labels. Numbers match to rounding."""
+    labels = np.asarray(labels)
+    if is_numeric(labels):
+        number = parse_expression(str(wanted)).evaluate({})
+        matches = np.isclose(labels, number, rtol=1e-12, atol=0)
+    else:
+        matches = np.array([str(label) == str(wanted).strip() for label in labels])
+    if matches.any():
+        return int(matches.argmax())
+    if is_numeric(labels):
+        nearest = labels[np.abs(labels - number).argmin()]
+        raise StudyError(f"{wanted} is not among the points; the nearest is {nearest:g}")
+    raise StudyError(unknown("value", wanted, map(str, labels[:50])))
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The parameters' dimensions, each measure's own, and every coordinate's `(dims, values)`."""
+
+    parameters: tuple[str, ...]
+    variables: Mapping[str, Sequence[str]]
+    coords: Mapping[str, tuple[Sequence[str], Any]]
+    fixed: frozenset[str] = frozenset()
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        own = [dim for dims in self.variables.values() for dim in dims]
+        return self._free([*self.parameters, *own])
+
+    def _free(self, dims: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dim for dim in dict.fromkeys(dims) if dim not in self.fixed)
+
+    def selected(self, select: Mapping[str, Any]) -> "Catalogue":
+        for dim, wanted in select.items():
+            try:
+                if dim not in self.dims:
+                    raise StudyError(unknown("dimension", dim, self.dims))
+                position(self.coords[dim][1], wanted)
+            except StudyError as error:
+                raise under(["select", dim], error) from None
+        return Catalogue(self.parameters, self.variables, self.coords, self.fixed | set(select))
+
+    def sources(self, text: str) -> dict[Reference, str]:
+        """The measure or coordinate behind each name in an expression."""
+        if text in self.variables:
+            return {(text,): text}
+        expression = parse_expression(text)
+        references = [*expression.references, *((name,) for name in sorted(expression.variables))]
+        sources = {reference: self._source(reference) for reference in references}
+        if sum(name in self.variables for name in sources.values()) > MAX_MEASURES:
+            raise StudyError(f"an expression may hold at most {MAX_MEASURES} measures")
+        return sources
+
+    def _source(self, reference: Reference) -> str:
+        name = ".".join(map(str, reference))
+        if name in self.variables or name in self.coords:
+            return name
+        column = self.coords.get(reference[-1]) if len(reference) == 2 else None
+        if column is not None and tuple(column[0]) == reference[:1]:
+            return reference[-1]
+        measures = [known for known in self.variables if not known.endswith("_error")]
+        raise StudyError(unknown("measure or parameter", name, [*measures, *self.coords]))
+
+    def dims_of(self, text: str, field: str) -> tuple[str, ...]:
+        """The dimensions of a measure, or of an expression of measures and parameters."""
+        dims = list(self.parameters)
+        try:
+            sources = self.sources(text)
+            for name in sources.values():
+                dims += self.variables[name] if name in self.variables else self.coords[name][0]
+            if len(sources) == 1 and text.strip("$") in self.coords:
+                self._require_numeric(text.strip("$"))
+        except StudyError as error:
+            raise under([field], error) from None
+        return self._free(dims)
+
+    def has_derivative(self, measure: str, parameter: str) -> bool:
+        return parameter in self.coords and measure + LOAD_DERIVATIVE in self.variables
+
+    def require(self, dim: str, dims: Sequence[str], *path: str | int) -> None:
+        if dim in dims:
+            return
+        if dim in self.coords and (dim in self.fixed or not self.coords[dim][0]):
+            raise StudyError(f"{dim!r} has one value here; give it a list or a range", path)
+        raise StudyError(unknown("dimension", dim, dims), path)
+
+    def require_all(self, over: Sequence[str] | None, dims: Sequence[str]) -> None:
+        if over is None and not self._free(self.parameters):
+            raise StudyError("no parameter varies; give one a list or a range", ["over"])
+        for index, dim in enumerate(over or ()):
+            self.require(dim, dims, "over", index)
+            if over is not None and dim in over[:index]:
+                raise StudyError(f"{dim!r} is named twice; remove one", ["over", index])
+
+    def require_numbers(self, dim: str, dims: Sequence[str], field: str) -> None:
+        self.require(dim, dims, field)
+        self._require_numeric(dim, field)
+
+    def _require_numeric(self, name: str, *path: str) -> None:
+        if not is_numeric(self.coords[name][1]):
+            raise StudyError(f"{name!r} has labels, not numbers; name a numeric parameter", path)
+
+    def require_parameters(self, text: str, field: str) -> None:
+        self.dims_of(text, field)
+        for name in self.sources(text).values():
+            if name in self.variables:
+                raise StudyError(f"{name} is a measure; use only parameters here", [field])
+
+    def require_free(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self.coords:
+                raise StudyError(
+                    f"this reducer's result is named {name!r}, and so is a parameter; "
+                    "rename the parameter"
+                )

@@ -1,0 +1,49 @@
+"""The best order of the queues, or the best value of any one dimension."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from pipeline.reducers import _contest
+from pipeline.reducers._blocks import look_up
+from pipeline.reducers._output import package
+from pipeline.reducers._quantity import Results, checked, quantity
+from pipeline.reducers._specs import OptimalOrder
+
+_LONG_NAMES = {
+    **_contest.LONG_NAMES,
+    "best": "best choice",
+    "runner_up": "second-best choice",
+    "regret": "loss against the best choice",
+}
+
+
+def optimal_order(
+    results: Results,
+    *,
+    over: str = "order",
+    minimize: str | None = None,
+    maximize: str | None = None,
+    select: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Find the best value of the dimension `over`, at every point of the other dimensions.
+
+    Gives `best`, `best_value`, `runner_up`, `runner_up_value`, `gap`, `regret` and `decided`.
+    `decided` is true only if the best beats every other by more than both errors, and none is
+    unsolved. Unstable and skipped points are no candidates.
+    """
+    spec, data = checked(
+        OptimalOrder, results, over=over, minimize=minimize, maximize=maximize, select=select
+    )
+    objective = quantity(data, spec._measure, whole=[spec.over])
+    found = _contest.contest(objective, [spec.over], spec._goal)
+    labels = data[spec.over].values
+    variables = {
+        "best": look_up(labels, found.best),
+        "runner_up": look_up(labels, found.runner_up),
+        **found.variables,
+        "regret": abs(objective.value - found.variables["best_value"]),
+        "regret_error": objective.error + found.variables["best_value_error"],
+    }
+    return package(spec, variables, _LONG_NAMES)
