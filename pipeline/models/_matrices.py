@@ -27,7 +27,7 @@ def _listed(value: Any) -> Any:
 
 
 def _rows(value: Any) -> Any:
-    if isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         check_phases(len(value))
         value = [_listed(row) for row in value]
         for index, row in enumerate(value):
@@ -46,10 +46,10 @@ def is_whole(probabilities: Sequence[float] | np.ndarray) -> bool:
 
 
 def mend_probabilities(
-    probabilities: Sequence[float] | np.ndarray, path: FieldPath = (), partial: bool = False
+    probabilities: Sequence[float] | np.ndarray, name: str | FieldPath = (), partial: bool = False
 ) -> np.ndarray:
     """The probabilities, rescaled to sum to 1 if they nearly do. `partial` ones may sum to less."""
-    total = math.fsum(probabilities)
+    total, path = math.fsum(probabilities), _path(name)
     if min(probabilities, default=0) < 0:
         raise StudyError("a probability cannot be negative", path)
     if is_whole(probabilities):
@@ -157,6 +157,19 @@ def reachable(rates: np.ndarray, start: np.ndarray) -> np.ndarray:
         frontier = moves[frontier].any(axis=0) & ~seen
         seen |= frontier
     return seen
+
+
+def closed_classes(generator: np.ndarray) -> list[np.ndarray]:
+    """The states of each class that is never left."""
+    classes, states = [], np.arange(len(generator))
+    unplaced = np.ones(len(generator), dtype=bool)
+    while unplaced.any():
+        start = states == np.flatnonzero(unplaced)[-1]
+        ahead, behind = reachable(generator, start), reachable(generator.T, start)
+        if not (ahead & ~behind).any():
+            classes.append(states[ahead])
+        unplaced &= ~behind
+    return classes[::-1]
 
 
 def check_irreducible(generator: np.ndarray, path: FieldPath = ()) -> None:
