@@ -31,7 +31,12 @@ def number(value: Any) -> Any:
             return np.float64(np.nan)
     if hasattr(value, "__array__") and not _is_text(value):
         return np.asarray(value, dtype=np.float64)
-    found = {str: repr(value)[:40], dict: "a mapping", list: "a list", tuple: "a list"}
+    found: dict[type, str] = {
+        str: repr(value)[:40],
+        dict: "a mapping",
+        list: "a list",
+        tuple: "a list",
+    }
     raise StudyError(f"expected a number, found {found.get(type(value), 'something else')}")
 
 

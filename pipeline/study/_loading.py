@@ -1,0 +1,100 @@
+"""From a file, a bundled name, a mapping or a typed object to a checked study."""
+
+import dataclasses
+import functools
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from pipeline._errors import StudyError, unknown
+from pipeline._validation import validate
+from pipeline.study._bundled import bundled_studies
+from pipeline.study._origin import Origin
+from pipeline.study._overrides import Overrides, apply_overrides
+from pipeline.study._plain import leaves, plain
+from pipeline.study._spec import Study
+from pipeline.study._sweep import Sweep
+from pipeline.study._template import is_expression
+from pipeline.study._text import read_text
+from pipeline.study._yaml import MAX_BYTES, parse_yaml
+
+Source = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_study(source: Source, overrides: Overrides | None = None) -> Study:
+    """Read and check a study without solving it.
+
+    `source` is a path, a bundled study's name, a mapping in the study format, or a `Study`.
+    `overrides` gives new values by parameter name or dotted path, as `--set` does:
+    `{"load": [0.5, 0.9], "solver.tolerance": 1e-8}`. A fault that all points share raises
+    `StudyError`; one that only some have makes those `invalid` when the study is run.
+    """
+    data, origin = _read(source)
+    if overrides:
+        data, paths = apply_overrides(data, overrides)
+        origin = dataclasses.replace(origin, text=None, overridden=origin.overridden + paths)
+    try:
+        study = parse_study(data)
+    except StudyError as error:
+        raise origin.locate(error) from None
+    study._origin = dataclasses.replace(origin, loaded=origin.loaded or plain(study), inputs={})
+    for dim in Sweep(study).unused_dims():
+        note = f"the model does not use ${dim}, so its values all give the same result"
+        warnings.warn(str(origin.locate(StudyError(note, ("parameters", dim)))), stacklevel=2)
+    return study
+
+
+def parse_study(data: dict[str, Any]) -> Study:
+    """The typed study, with each section checked on its own."""
+    try:
+        return validate(_adapter(), data)
+    except StudyError as error:
+        if any(path == error.path and is_expression(leaf) for path, leaf in leaves(data)):
+            cause = "give a value here; $names belong in model, where, constants and cases"
+            raise StudyError(cause, error.path) from None
+        raise
+
+
+@functools.cache
+def _adapter() -> TypeAdapter[Study]:
+    return TypeAdapter(Study)
+
+
+def _read(source: Source) -> tuple[dict[str, Any], Origin]:
+    if isinstance(source, Study):
+        return plain(source), source._origin
+    if isinstance(source, Mapping):
+        return plain(source), Origin()
+    if not isinstance(source, str | os.PathLike):
+        raise StudyError(f"expected a study's path or mapping, found a {type(source).__name__}")
+    file = _find(os.fspath(source))
+    text = read_text(file, MAX_BYTES, "start it with its code page, as in '# encoding: cp1250'")
+    origin = Origin(file.absolute().parent, str(file), text)
+    try:
+        data, origin.lines = parse_yaml(text)
+        if not isinstance(data, dict):
+            found = "this file is empty" if data is None else "this is not a study"
+            raise StudyError(f"{found}; a study has the sections parameters, model and measures")
+        return plain(data | {"name": data.get("name") or file.stem}), origin
+    except StudyError as error:
+        raise origin.locate(error) from None
+
+
+def _find(name: str) -> Path:
+    # Unlike Path's methods, these raise nothing for a name that no file can have.
+    file = os.path.expanduser(name)  # noqa: PTH111
+    exists, is_folder = os.path.exists(file), os.path.isdir(file)  # noqa: PTH110, PTH112
+    bundled = bundled_studies()
+    if name in bundled and (is_folder or not exists):
+        return bundled[name]
+    if exists:
+        return Path(file)
+    if "\n" in name:
+        raise StudyError("expected a study's path, found its text; save it, or pass a mapping")
+    if Path(name).suffix or len(Path(name).parts) > 1:
+        raise StudyError("there is no such file; check the path", file=name)
+    raise StudyError(f"no such file, and {unknown('bundled study', name, bundled)}")

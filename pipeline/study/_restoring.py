@@ -1,0 +1,25 @@
+"""The sweep of a stored result, rebuilt without the study's files."""
+
+from typing import TYPE_CHECKING
+
+from pipeline.study._loading import parse_study
+from pipeline.study._parameters import Table
+from pipeline.study._sweep import Sweep
+from pipeline.study._table import Column, stored_column
+from pipeline.study._yaml import parse_yaml
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def restore_sweep(text: str, results: "xarray.Dataset") -> Sweep:
+    """The sweep of the study `text`, less its reducers, with tables from the coordinates."""
+
+    def read_table(name: str, table: Table, used: set[str]) -> dict[str, Column]:
+        return {
+            str(key): stored_column(str(key), coordinate.to_numpy(), table)
+            for key, coordinate in results.coords.items()
+            if coordinate.dims == (name,) and key != name
+        }
+
+    return Sweep(parse_study(parse_yaml(text).data | {"reducers": None}), read_table)

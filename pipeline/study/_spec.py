@@ -1,0 +1,56 @@
+"""A study as a typed object."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+
+from pipeline._errors import StudyError
+from pipeline._validation import Name, Spec
+from pipeline.reducers._specs import ReducerSpec
+from pipeline.solvers._request import Solver
+from pipeline.study._origin import Origin
+from pipeline.study._parameters import Parameter
+from pipeline.study._plain import plain
+from pipeline.study._wanted import At, Measures
+
+MAX_PARAMETERS = 200
+
+
+def _text(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, int | float) else value
+
+
+def _template(value: Any) -> Any:
+    if isinstance(value, dict) or (isinstance(value, str) and value.strip().startswith("$")):
+        return value
+    raise StudyError("expected a mapping that starts with the model's kind, as in kind: network")
+
+
+class Study(Spec):
+    """What to solve, over which parameters, and what to conclude from it.
+
+    `model` is kept as plain data, since it may hold `$expressions`. `pipeline.load_study` makes a
+    study from a file or a mapping, and checks its parts against each other.
+    """
+
+    name: Annotated[Name, BeforeValidator(_text)] = "study"
+    description: Annotated[str, BeforeValidator(_text)] = ""
+    parameters: dict[Name, Parameter] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    where: Annotated[str, BeforeValidator(_text)] | None = None
+    model: Annotated[Any, AfterValidator(_template)]
+    measures: Measures
+    at: At = Field(default_factory=At)
+    solver: Solver = Field(default_factory=Solver)
+    reducers: dict[Name, ReducerSpec] = Field(default_factory=dict)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_written(cls, data: Any) -> Any:
+        """A section left empty is a section left out."""
+        if not isinstance(data, Mapping):
+            return data
+        fields = cls.__pydantic_fields__
+        return {k: v for k, v in plain(data).items() if v is not None or k not in fields}

@@ -1,0 +1,204 @@
+"""A study laid out as a grid of points, any region of which can be solved on its own."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pipeline._errors import StudyError, under
+from pipeline._expressions import Reference
+from pipeline.models._kinds import Model
+from pipeline.reducers._specs import check_reducer
+from pipeline.solvers import _layout
+from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
+from pipeline.study import _axes as axes
+from pipeline.study._dataset import result_variables
+from pipeline.study._digest import digest, number_text
+from pipeline.study._grouping import Grouper
+from pipeline.study._inputs import table_reader
+from pipeline.study._names import check_reducer_names, named_coords
+from pipeline.study._plain import plain
+from pipeline.study._solving import Frame, solve_groups
+from pipeline.study._space import Index, Space, TableReader
+from pipeline.study._spec import Study
+from pipeline.study._survey import SAMPLES, survey
+from pipeline.study._template import Hole, hole, map_leaves, with_holes
+from pipeline.study._wanted import at_arrays
+from pipeline.study._yaml import dump_yaml
+
+Region = tuple[slice, ...]
+
+
+class Sweep:
+    """The points of a study, which are never listed. It needs none of the study's files later.
+
+    Making it raises `StudyError` for any fault that all points share.
+    """
+
+    def __init__(self, study: Study, read_table: TableReader | None = None) -> None:
+        self.study = study
+        try:
+            self._lay_out(read_table or table_reader(study._origin))
+            self._check_reducers()
+        except StudyError as error:
+            raise study._origin.locate(error) from None
+
+    def _lay_out(self, read_table: TableReader) -> None:
+        study = self.study
+        self.request = Request(study.measures, at_arrays(study.at), study.solver)
+        self._template = with_holes(study.model, ("model",))
+        self._where = None if study.where is None else _condition(study.where)
+        self._space = Space(study.parameters, [self._template, self._where], read_table)
+        self._grouper = Grouper(self._template, self._where, self._space)
+        self._samples = survey(self._grouper, self.request)
+        self._frame = Frame(list(self._samples.values()), self.request)
+        self.dims, self.shape = self._space.dims, self._space.shape
+        self.size = math.prod(self.shape)
+        self.solves = math.prod(self._grouper.distinct())
+        self.curve_dim = self._grouper.curve_dim()
+        self.layout, self.own_coords = self._frame.layout, self._frame.coords
+        self.own_shapes = self._frame.shapes
+        self.variables = result_variables(self.dims, self.layout, self.load_parameter)
+        self.coords = named_coords(self._space, self.variables, self.own_coords)
+
+    def _check_reducers(self) -> None:
+        coords = self.coords | {dim: ((dim,), values) for dim, values in self.own_coords.items()}
+        check_reducer_names(self.study.reducers, [*self.variables, *coords])
+        own_dims = {name: measure.dims for name, measure in self.layout.items()}
+        for name, spec in self.study.reducers.items():
+            try:
+                check_reducer(spec, self.dims, own_dims, coords)
+            except StudyError as error:
+                raise under(["reducers", name], error) from None
+
+    @property
+    def load_parameter(self) -> str:
+        """The parameter that is the model's load and has no other part in it, or else nothing."""
+        scale = self._grouper.scale
+        if scale is None or scale.path[-1] != "load" or not scale.expression.is_reference:
+            return ""
+        (reference,) = scale.expression.references
+        sources = self._space.reach(scale) - {reference}
+        others = self._space.reach(self._grouper.shared.template)
+        return "" if len(reference) > 1 or sources or reference in others else reference[0]
+
+    @functools.cached_property
+    def _used(self) -> set[Reference]:
+        return self._space.reach([self._template, self._where])
+
+    def unused_dims(self) -> list[str]:
+        """The dimensions that neither the model nor `where` refers to."""
+        return [dim for dim in self.dims if dim not in {name for name, *_ in self._used}]
+
+    @functools.cached_property
+    def text(self) -> str:
+        """The study's file or, for a mapping or a study with overrides, its equivalent."""
+        origin, data = self.study._origin, plain(self.study)
+        if origin.text is not None and data == origin.loaded:
+            return origin.text
+        return dump_yaml(map_leaves(data, lambda _, leaf: _writable(leaf)))
+
+    @functools.cached_property
+    def basis(self) -> str:
+        """A digest of what must be equal before a point with equal value keys is reused."""
+        names = {name for name, *_ in self._used}
+        constants = sorted(item for item in self._space.constants.items() if item[0] in names)
+        request = [sorted(self.request.measures), self.request.solver.model_dump()]
+        model = [self._template, self._where, constants, sorted(self.dims)]
+        return digest([SOLVER_REVISION, model, request, sorted(self.own_coords.items())])
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that decides the result's values and coordinates."""
+        # The values of the other axes are their coordinates, or follow from them.
+        labelled = [dim for dim, a in self._space.axes.items() if isinstance(a, axes.Labelled)]
+        keys = [self.value_keys(dim) for dim in labelled]
+        return digest([self.basis, self.dims, sorted(self.coords.items()), keys])
+
+    def value_keys(self, dim: str) -> list[str]:
+        """What each value along `dim` is, whatever its place or label. Equal rows share a key."""
+        axis = self._space.axes[dim]
+        if isinstance(axis, axes.Numbers):
+            return list(map(number_text, axis.labels.tolist()))
+        if isinstance(axis, axes.Orders):
+            return [_key(axis.value(index)) for index in range(len(axis.labels))]
+        if isinstance(axis, axes.Labelled):
+            return list(map(_key, axis.values))
+        names = self._space.columns_of([self._template, self._where], dim)
+        columns = [[f"{n}={_key(cell)}" for cell in axis.columns[n].values.tolist()] for n in names]
+        return list(map(",".join, zip(*columns, strict=True))) or [""] * len(axis.labels)
+
+    def sample_models(self) -> list[Model]:
+        """A few valid models, from all over the grid."""
+        return list(self._samples.values())[: 2 * SAMPLES]
+
+    def cost(self) -> Cost:
+        """The mean time and the largest memory of a curve along `curve_dim`, over a sample."""
+        costs = []
+        for index in list(self._samples)[: 2 * SAMPLES]:
+            region = tuple(
+                slice(None) if dim == self.curve_dim else slice(at, at + 1)
+                for dim, at in zip(self.dims, index, strict=True)
+            )
+            _, places, points = self._points(region, None)
+            groups = self._grouper.groups(points, len(places))
+            curves = [group.curve for group in groups if group.curve is not None]
+            costs += [_layout.estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
+        seconds, sizes = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
+        return Cost(sum(seconds) / len(seconds), max(sizes))
+
+    def solve_region(self, region: Region, wanted: np.ndarray | None = None) -> Answers:
+        """Answers shaped like `region`. Points that are not `wanted` stay pending."""
+        shape, places, points = self._points(region, wanted)
+        groups = self._grouper.groups(points, len(places))
+        return solve_groups(groups, places, shape, self._frame)
+
+    def models(self, region: Region) -> Iterator[tuple[Index, Model | None]]:
+        """Each point's index within `region`, and its model unless it is skipped or invalid."""
+        shape, places, points = self._points(region, None)
+        allowed = abs(self._grouper.allowed(points, len(places))) > 0
+        for place, index in enumerate(np.ndindex(shape)):
+            point = tuple(int(along[place]) for along in points)
+            try:
+                model = self._grouper.whole.model(point) if allowed[place] else None
+            except StudyError:
+                model = None
+            yield index, model
+
+    def _points(
+        self, region: Region, wanted: np.ndarray | None
+    ) -> tuple[tuple[int, ...], np.ndarray, list[np.ndarray]]:
+        """The region's shape, the wanted points' flat places in it, and their grid indices."""
+        spans = [range(*part.indices(size)) for part, size in zip(region, self.shape, strict=True)]
+        shape = tuple(map(len, spans))
+        places = np.arange(math.prod(shape)) if wanted is None else np.flatnonzero(wanted)
+        within = np.unravel_index(places, shape) if shape and places.size else [places] * len(shape)
+        return shape, places, [s.start + s.step * at for s, at in zip(spans, within, strict=True)]
+
+
+def _condition(text: str) -> Hole:
+    found = hole(text, ("where",))
+    expression = found.expression
+    if expression.variables:
+        name = min(expression.variables)
+        cause = f"{name!r} is no value; write a parameter as ${name}, and text in quotes"
+        raise StudyError(cause, ["where"])
+    if not (expression.is_condition or expression.is_reference or text.lower() == "true"):
+        raise StudyError("expected a condition, such as $a < $b", ["where"])
+    return found
+
+
+def _key(value: Any) -> str:
+    if isinstance(value, StudyError):
+        value = [value.cause, value.file, value.line]
+    return number_text(value) if isinstance(value, int | float) else digest(value)[:32]
+
+
+def _writable(leaf: Any) -> Any:
+    if isinstance(leaf, str):
+        return str(leaf)
+    if isinstance(leaf, int | float | None):
+        return leaf
+    return f"<Python {getattr(leaf, '__name__', type(leaf).__name__)}>"
