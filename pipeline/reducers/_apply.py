@@ -3,11 +3,35 @@
 import xarray as xr
 
 from pipeline import reducers
-from pipeline.reducers import _verdicts_of_choice
+from pipeline.reducers import _verdicts_of_choice, _verdicts_of_limits, _verdicts_of_spread
+from pipeline.reducers import _wording as words
 from pipeline.reducers._quantity import Results
 from pipeline.reducers._specs import Compare, ReducerSpec
 
-_VERDICTS = {"optimal_order": _verdicts_of_choice.optimal_order}
+_SMALL_BYTES = 50e6
+
+
+def _custom(reduced: xr.Dataset) -> list[str]:
+    parts = [
+        f"{name} = {words.label(variable)}"
+        if not variable.dims
+        else f"{name} over {words.listing(map(str, variable.dims))}"
+        for name, variable in sorted(reduced.data_vars.items(), key=lambda item: str(item[0]))
+    ]
+    return [f"The function {reduced.attrs['function']} gave {words.listing(parts) or 'nothing'}."]
+
+
+_VERDICTS = {
+    "optimal_order": _verdicts_of_choice.optimal_order,
+    "optimum": _verdicts_of_choice.optimum,
+    "crossover": _verdicts_of_choice.crossover,
+    "threshold": _verdicts_of_limits.threshold,
+    "settling_time": _verdicts_of_limits.settling_time,
+    "sensitivity": _verdicts_of_limits.sensitivity,
+    "insensitivity": _verdicts_of_spread.insensitivity,
+    "compare": _verdicts_of_spread.compare,
+    "custom": _custom,
+}
 
 
 def needs_approximations(spec: ReducerSpec) -> bool:
@@ -28,5 +52,8 @@ def verdicts(reduced: Results) -> list[str]:
     """What a reducer found, in plain sentences, from its result alone."""
     dataset = reduced.to_dataset(inherit=True) if isinstance(reduced, xr.DataTree) else reduced
     dataset = dataset.drop_vars([name for name, c in dataset.coords.items() if not c.dims])
+    # One read of a small result is far quicker than the many that the sentences would make.
+    if dataset.nbytes < _SMALL_BYTES:
+        dataset = dataset.compute()
     describe = _VERDICTS.get(dataset.attrs.get("reducer", ""))
     return [] if describe is None else describe(dataset)

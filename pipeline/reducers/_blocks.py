@@ -142,9 +142,11 @@ def _keep_two(block: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.nd
     lines = np.moveaxis(block, axis, range(-len(axis), 0))
     lines = lines.reshape(*lines.shape[: -len(axis)], math.prod(lines.shape[-len(axis) :]))
     parts = [lines["first"], lines["second"]] if block.dtype == _PAIR else [lines]
-    lines = np.concatenate([*parts, np.full((*lines.shape[:-1], 2), np.nan, _ENTRY)], axis=-1)
-    ranks = np.lexsort((lines["index"], lines["key"]))[..., :2]
-    lowest = np.take_along_axis(lines, ranks, axis=-1)
+    lines = np.concatenate(parts, axis=-1)
     pairs = np.empty(lines.shape[:-1], _PAIR)
-    pairs["first"], pairs["second"] = lowest[..., 0], lowest[..., 1]
+    for rank in ("first", "second") if lines.size else ():
+        lowest = lines["key"] == np.fmin.reduce(lines["key"], axis=-1, keepdims=True)
+        position = np.where(lowest, lines["index"], np.inf).argmin(axis=-1, keepdims=True)
+        pairs[rank] = np.take_along_axis(lines, position, axis=-1)[..., 0]
+        np.put_along_axis(lines, position, np.full((), np.nan, _ENTRY), axis=-1)
     return np.expand_dims(pairs, axis) if keepdims else pairs

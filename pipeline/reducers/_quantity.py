@@ -54,12 +54,13 @@ class Quantity:
 
 def as_dataset(results: Results) -> xr.Dataset:
     if isinstance(results, xr.DataTree):
-        return results.to_dataset()
+        results = results.to_dataset()
     if not isinstance(results, xr.Dataset):
         raise StudyError(
             f"expected results, found {type(results).__name__}; pass the whole Dataset or DataTree"
         )
-    return results
+    unlabelled = {dim: results[dim].values for dim in results.dims if dim not in results.coords}
+    return results.assign_coords(unlabelled)
 
 
 def catalogue_of(results: xr.Dataset) -> Catalogue:
@@ -85,8 +86,7 @@ def checked(kind: type[Reducer], results: Results, **fields: Any) -> tuple[Any, 
     dataset = as_dataset(results)
     catalogue = catalogue_of(dataset)
     check_reducer(spec, catalogue.parameters, catalogue.variables, catalogue.coords)
-    unlabelled = {dim: dataset[dim].values for dim in dataset.dims if dim not in dataset.coords}
-    return spec, selected(dataset.assign_coords(unlabelled), spec.select)
+    return spec, selected(dataset, spec.select)
 
 
 def selected(results: xr.Dataset, select: Mapping[str, Any]) -> xr.Dataset:
@@ -101,8 +101,9 @@ def quantity(results: xr.Dataset, text: str, whole: Sequence[str] = ()) -> Quant
         exact = name in results.coords or f"{name}_error" not in results
         arrays += [results[name], xr.DataArray(0.0) if exact else results[f"{name}_error"]]
     evaluate = _first if text in results.data_vars else _Formula(text, tuple(sources))
+    measured = any(name in results.data_vars for name in sources.values())
     parts = xr.apply_ufunc(
-        functools.partial(_judge, evaluate),
+        functools.partial(_judge, evaluate, measured),
         *regroup(arrays, whole),
         output_core_dims=[()] * 4,
         dask="parallelized",
@@ -133,13 +134,18 @@ class _Formula:
 
 
 def _judge(
-    evaluate: Callable[[Sequence[np.ndarray]], np.ndarray], status: np.ndarray, *pairs: np.ndarray
+    evaluate: Callable[[Sequence[np.ndarray]], np.ndarray],
+    measured: bool,
+    status: np.ndarray,
+    *pairs: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     status, *arrays = np.broadcast_arrays(status, *pairs)
     values, errors = arrays[0::2], arrays[1::2]
     value = np.asarray(evaluate(values), dtype=float)
     error = _largest_shift(evaluate, value, values, errors) + _ROUNDING * np.abs(value)
-    solved = (status == Status.OK) | (status == Status.INEXACT) | (status == Status.UNSTABLE)
+    # An unstable point keeps its transient measures. A cost of parameters alone must not save it.
+    solved = (status == Status.OK) | (status == Status.INEXACT)
+    solved |= (status == Status.UNSTABLE) & measured
     known = solved & np.isfinite(value)
     unstable = (status == Status.UNSTABLE) & ~known
     return (
@@ -170,7 +176,7 @@ def _largest_shift(
 def judge_target(measured: Quantity, target: Target) -> tuple[xr.DataArray, xr.DataArray]:
     """Where the target is surely met, and where it may be. An unstable point misses it."""
     if target.at_most is not None:
-        surely, possibly = measured.high <= target.at_most, measured.low <= target.at_most
+        surely, possibly = measured.high <= target._bound, measured.low <= target._bound
     else:
-        surely, possibly = measured.low >= target.at_least, measured.high >= target.at_least
+        surely, possibly = measured.low >= target._bound, measured.high >= target._bound
     return surely, possibly | measured.unsolved

@@ -1,6 +1,7 @@
 """The `reducers` section of a study, as typed objects. Nothing here loads xarray."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
@@ -81,6 +82,10 @@ class Target(Reducer):
         _exactly_one(self, "at_most", "at_least")
         return self
 
+    @property
+    def _bound(self) -> float:
+        return getattr(self, "at_least" if self.at_most is None else "at_most")
+
     def _check(self, catalogue: Catalogue) -> None:
         catalogue.dims_of(self.measure, "measure")
 
@@ -111,7 +116,7 @@ class Optimum(_Objective):
         catalogue.require_all(self.over, dims)
         for index, target in enumerate(self.subject_to):
             try:
-                target._check(catalogue.selected(target.select))
+                target._check(replace(catalogue, fixed=frozenset()).selected(target.select))
             except StudyError as error:
                 raise under(["subject_to", index], error) from None
 
@@ -123,7 +128,7 @@ class Threshold(Target):
     over: Name
     find: Annotated[Literal["largest", "smallest"], KEYWORD] = "largest"
 
-    _names = ("threshold", "achieved", "beyond", "crossing", "decided", "monotone")
+    _names = ("threshold", "achieved", "beyond", "crossing", "decided", "monotone", "unsolved")
 
     def _check(self, catalogue: Catalogue) -> None:
         catalogue.require_numbers(self.over, catalogue.dims_of(self.measure, "measure"), "over")
@@ -136,7 +141,7 @@ class Crossover(_Objective):
     over: Name = "order"
     along: Name = "load"
 
-    _names = ("best", "before", "after", "crossing", "changes", "decided")
+    _names = ("best", "before", "crossing", "changes", "undecided", "decided")
 
     def _check(self, catalogue: Catalogue) -> None:
         dims = catalogue.dims_of(self._measure, self._goal)

@@ -94,3 +94,62 @@ def doubts(reduced: xr.Dataset) -> list[str]:
         for reason, text in _DOUBTS.items()
         if counts[reason]
     ]
+
+
+def coordinates(point: xr.Dataset, prefix: str) -> str:
+    names = point.attrs["coordinates_given"]
+    return words.assignments({name: point[f"{prefix}_{name}"].values for name in names})
+
+
+def _optimum_clause(point: xr.Dataset) -> str:
+    goal = f"{words.superlative(point)} {words.subject(point)}"
+    if point.attrs["subject_to"]:
+        goal += " with " + words.listing(map(words.target, point.attrs["subject_to"]))
+    if not point["feasible"]:
+        if open_points := int(point["doubtful"] + point["unsolved"]):
+            return f"the {goal} is undecided: {words.plural(open_points, 'point')} might qualify"
+        return f"no stable point qualifies for the {goal}"
+    clause = f"the {goal} is {words.measured(point, 'best_value')}, at {coordinates(point, 'best')}"
+    if not point["decided"]:
+        clause += f"; that is {_doubt(point)}"
+    elif point["runner_up_value"].notnull():
+        clause += f"; the next best is {words.measured(point, 'runner_up_value')}"
+    return clause + ("; it lies at an end of the range studied" if point["at_edge"] else "")
+
+
+def optimum(reduced: xr.Dataset) -> list[str]:
+    lines = words.point_by_point(reduced, "decided", _optimum_clause)
+    return lines if reduced["decided"].size <= words.FEW else lines + doubts(reduced)
+
+
+def _crossover_clause(line: xr.Dataset) -> str:
+    along, over = line.attrs["along"], line.attrs["over"]
+    line = line.sortby(along)
+    goal = f"the {over} with the {words.superlative(line)} {words.subject(line)}"
+    changes = [
+        f"from {words.label(p['before'])} to {words.label(p['best'])} "
+        f"at {along} {words.measured(p, 'crossing')}"
+        for p in words.each_point(line.dropna(along, subset=["crossing"]), "crossing")
+    ]
+    winners = [best for best in map(words.label, line["best"].values) if best not in ("", "nan")]
+    if not winners:
+        return f"{goal} is decided at no {along}"
+    if changes:
+        clause = f"{goal} changes {words.listing(changes)}"
+    else:
+        clause = f"{goal} is {winners[0]} at {words.extent(line['best'], len(winners))}"
+        clause += ", with no crossover" if line["decided"] else ""
+    if line["undecided"] > 0:
+        count = words.plural(line["undecided"], "point")
+        clause += f"; it is undecided at {count}, where a change could hide"
+    return clause
+
+
+def crossover(reduced: xr.Dataset) -> list[str]:
+    lines = words.point_by_point(reduced, "changes", _crossover_clause)
+    if reduced["changes"].size <= words.FEW:
+        return lines
+    changing = words.tally(reduced, ["changes"], lambda piece: piece["changes"] > 0)[True]
+    where = words.extent(reduced["changes"], changing)
+    summary = f"The best {reduced.attrs['over']} changes with {reduced.attrs['along']} at {where}."
+    return [summary, *lines, *words.undecided(reduced)]

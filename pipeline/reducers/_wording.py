@@ -130,3 +130,29 @@ def runs(axis: xr.DataArray, chosen: np.ndarray) -> str:
     edges = np.flatnonzero(np.diff(np.concatenate([[0], chosen[order], [0]])))
     ends = zip(values[order][edges[0::2]], values[order][edges[1::2] - 1], strict=True)
     return listing(label(a) if a == b else f"{label(a)} to {label(b)}" for a, b in ends)
+
+
+def target(fields: Mapping[str, Any]) -> str:
+    name = fields["measure"] + (f" ({assignments(fields['select'])})" if fields["select"] else "")
+    bound = "at_most" if "at_most" in fields else "at_least"
+    return f"{name} {bound.replace('_', ' ')} {label(fields[bound])}"
+
+
+def point_by_point(
+    reduced: xr.Dataset, like: str, clause: Callable[[xr.Dataset], str]
+) -> list[str]:
+    """A sentence for each point of `like`, or for the first, middle and last of many."""
+    points = reduced[like]
+    if points.size <= FEW:
+        return [sentence(point, clause(point)) for point in each_point(reduced, like)]
+    lines = []
+    for flat in (0, points.size // 2, points.size - 1):
+        index = dict(zip(points.dims, np.unravel_index(flat, points.shape), strict=True))
+        point = reduced.isel(index).compute()
+        lines.append(sentence(point, clause(point)))
+    return [*lines, f"The results hold {extent(points)}."]
+
+
+def undecided(reduced: xr.Dataset) -> list[str]:
+    count = tally(reduced, ["decided"], lambda piece: piece["decided"])[False]
+    return [f"The answer is undecided at {extent(reduced['decided'], count)}."] if count else []

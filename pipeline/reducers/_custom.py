@@ -1,0 +1,81 @@
+"""The user's own function as a reducer."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from pipeline._errors import StudyError
+from pipeline.reducers._blocks import TEXT, regroup
+from pipeline.reducers._quantity import Results, catalogue_of, checked
+from pipeline.reducers._specs import Custom, function_name
+
+Function = Callable[[xr.Dataset], xr.Dataset | xr.DataArray]
+
+
+def custom(
+    results: Results,
+    function: Function,
+    *,
+    over: str | Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Apply `function`, from a Dataset of results to a Dataset or DataArray, ready for storing.
+
+    Without `over` it gets all the results, lazy if they are. With `over` it gets one block at a
+    time in memory, whole along `over` and the measures' own dimensions, and must keep the other
+    dimensions. The blocks hold the `_error` variables and `status`, for the function to heed.
+    """
+    spec, data = checked(Custom, results, function=function, over=over, select=select)
+    call = functools.partial(_call, spec.function)
+    reduced = call(data) if spec.over is None else _by_blocks(call, data, spec.over)
+    reduced = reduced.drop_vars([name for name, c in reduced.coords.items() if not c.dims])
+    reduced = reduced.drop_encoding()
+    reduced = reduced.assign_coords(
+        {name: c.astype(object) for name, c in reduced.coords.items() if c.dtype.kind == "U"}
+    )
+    reduced.attrs = {"reducer": "custom", "function": function_name(spec.function)}
+    return reduced
+
+
+def _call(function: Function, data: xr.Dataset) -> xr.Dataset:
+    reduced = function(data)
+    if isinstance(reduced, xr.DataArray):
+        reduced = reduced.to_dataset(name="value" if reduced.name is None else reduced.name)
+    if not isinstance(reduced, xr.Dataset):
+        raise StudyError(
+            f"{function_name(function)} returned {type(reduced).__name__}; "
+            "return an xarray Dataset or DataArray",
+            ["function"],
+        )
+    texts = {name: v.astype(TEXT) for name, v in reduced.data_vars.items() if v.dtype.kind in "UO"}
+    return reduced.assign(texts)
+
+
+def _by_blocks(
+    call: Callable[[xr.Dataset], xr.Dataset], data: xr.Dataset, over: Sequence[str]
+) -> xr.Dataset:
+    if all(variable.chunks is None for variable in data.data_vars.values()):
+        return call(data)
+    cut = [dim for dim in catalogue_of(data).parameters if dim not in over]
+    whole = [str(dim) for dim in data.dims if dim not in cut]
+    arrays = regroup(list(data.data_vars.values()), whole)
+    data = data.assign(dict(zip(data.data_vars, arrays, strict=True)))
+    data = data.assign_coords({name: c.variable.compute() for name, c in data.coords.items()})
+    sample = call(data.isel(dict.fromkeys(cut, slice(0, 1))).compute())
+    for name, variable in sample.data_vars.items():
+        if lost := [dim for dim in cut if dim not in variable.dims]:
+            raise StudyError(
+                f"the function reduces {lost[0]!r} in {name}; add it to over", ["over"]
+            )
+    return xr.map_blocks(call, data, template=_template(sample, data, cut))
+
+
+def _template(sample: xr.Dataset, data: xr.Dataset, cut: Sequence[str]) -> xr.Dataset:
+    """The shape of the whole result, from that of one point."""
+    blank = sample.chunk().isel({dim: [0] * data.sizes[dim] for dim in cut})
+    blank = blank.assign_coords(
+        {name: data[name].variable for name, c in sample.coords.items() if set(c.dims) & set(cut)}
+    )
+    return blank.chunk({dim: data.chunksizes[dim] for dim in cut})

@@ -1,0 +1,75 @@
+"""Derivatives from neighbouring points on an uneven grid with gaps, and their errors."""
+
+import numpy as np
+
+_NEIGHBOURS = 4
+
+# Beside a kink, as where the bottleneck moves, a slope is off by up to this many corrections.
+_SAFETY = 8.0
+
+
+def differentiate(
+    axis: np.ndarray, values: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Differentiate along the last axis, never across a NaN.
+
+    Each further neighbour raises the degree of the interpolating polynomial. The last two
+    corrections to its slope measure the error, and the values' own errors add to that.
+    """
+    order = np.argsort(axis)
+    axis, values, errors = axis[order], values[..., order], errors[..., order]
+    neighbours, central = _neighbours(np.isfinite(values))
+    count = (neighbours >= 0).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        fits = [_slope(axis, values, errors, neighbours[: k + 1]) for k in range(_NEIGHBOURS)]
+        slopes, noises = (np.stack(part) for part in zip(*fits, strict=True))
+        highest = np.maximum(count - 1, 0)[None]
+        slope = np.take_along_axis(slopes, highest, axis=0)[0]
+        noise = np.take_along_axis(noises, highest, axis=0)[0]
+        error = _truncation(slopes, count, central) + noise
+    slope = np.where(count > 0, slope, np.nan)
+    error = np.where(np.isnan(slope), np.nan, np.where(np.isnan(error), np.inf, error))
+    restore = np.argsort(order)
+    return slope[..., restore], error[..., restore]
+
+
+def _neighbours(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's neighbours from alternate sides, or -1; and whether it has both sides."""
+    size = valid.shape[-1]
+    here = np.arange(size)
+    start = np.maximum.accumulate(np.where(valid, 0, here + 1), axis=-1)
+    stop = np.minimum.accumulate(np.where(valid, size - 1, here - 1)[..., ::-1], axis=-1)[..., ::-1]
+    low = high = np.broadcast_to(here, valid.shape)
+    chosen = []
+    for step in range(_NEIGHBOURS):
+        left = (low > start) & ((high >= stop) | (step % 2 == 0))
+        right = (high < stop) & ~left
+        low, high = low - left, high + right
+        chosen.append(np.where(left, low, np.where(right, high, -1)))
+    return np.stack(chosen), (start < here) & (here < stop)
+
+
+def _slope(
+    axis: np.ndarray, values: np.ndarray, errors: np.ndarray, neighbours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope of the Lagrange polynomial through a point and its neighbours, and its noise."""
+    steps = axis[neighbours] - axis
+    slope, noise, total = (np.zeros(values.shape) for _ in range(3))
+    for j, index in enumerate(neighbours):
+        others = np.delete(steps, j, axis=0)
+        weight = np.prod(others / (others - steps[j]), axis=0) / steps[j]
+        slope += weight * (np.take_along_axis(values, index, axis=-1) - values)
+        noise += np.abs(weight) * np.take_along_axis(errors, index, axis=-1)
+        total += weight
+    return slope, noise + np.abs(total) * errors
+
+
+def _truncation(slopes: np.ndarray, count: np.ndarray, central: np.ndarray) -> np.ndarray:
+    second, third, fourth = np.abs(np.diff(slopes, axis=0))
+    recent = np.select(
+        [count == 4, count == 3, count == 2], [third + fourth, second + third, second / 2], np.inf
+    )
+    # At the end of a line, corrections that shrink this slowly mean a pole within two steps, as
+    # at load 1. The true slope can then be any size.
+    near_pole = (second > np.abs(slopes[0]) / 4) & ((count < 3) | (third > second / 4))
+    return np.where(near_pole & ~central, np.inf, _SAFETY * recent)

@@ -1,0 +1,137 @@
+"""Whether a measure depends on some dimensions at all."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline._errors import StudyError
+from pipeline.reducers._blocks import look_up, two_lowest
+from pipeline.reducers._output import coordinates_at, package
+from pipeline.reducers._quantity import Quantity, Results, checked, quantity
+from pipeline.reducers._specs import Insensitivity
+
+MAX_GROUPS = 200
+
+_VERDICTS = np.array(["undecided", "insensitive", "sensitive"])
+_LONG_NAMES = {
+    "lowest": "lowest value among the cases",
+    "highest": "highest value among the cases",
+    "spread": "highest value less the lowest",
+    "relative_spread": "spread over the mean size of the two extremes",
+    "verdict": "insensitive, sensitive or undecided",
+    "cases": "cases with a value",
+    "unstable": "cases without a steady state",
+    "unsolved": "cases that are pending, failed or invalid",
+}
+
+
+def insensitivity(
+    results: Results,
+    *,
+    measure: str,
+    over: str | Sequence[str],
+    group_by: str | None = None,
+    threshold: float = 0.01,
+    select: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Measure the spread of `measure` over the dimensions `over`, and judge it by `threshold`.
+
+    With `group_by`, an expression of parameters such as `"$v1 + $v2"`, only cases in which it is
+    equal are compared, and the result has a dimension `group`. The `verdict` is `"insensitive"` or
+    `"sensitive"` only if it holds wherever the values lie within their errors. `"insensitive"` also
+    needs two cases, and none unstable or unsolved.
+    """
+    spec, data = checked(
+        Insensitivity,
+        results,
+        measure=measure,
+        over=over,
+        group_by=group_by,
+        threshold=threshold,
+        select=select,
+    )
+    measured = quantity(data, spec.measure)
+    if spec.group_by is not None:
+        measured = _in_groups(measured, _group_keys(data, spec.group_by))
+    lowest, _ = two_lowest(measured.value, spec.over, measured.value, measured.error)
+    highest, _ = two_lowest(-measured.value, spec.over, measured.value, measured.error)
+    variables, long_names = _spread(measured, spec, lowest, highest), dict(_LONG_NAMES)
+    for end, point in (("lowest", lowest), ("highest", highest)):
+        place = coordinates_at(data, spec.over, point["index"])
+        variables |= {f"{end}_{name}": values for name, values in place.items()}
+        long_names |= {f"{end}_{name}": f"{name} of the {end} case" for name in place}
+    return package(spec, variables, long_names, coordinates_given=list(place))
+
+
+def _group_keys(data: xr.Dataset, text: str) -> xr.DataArray:
+    """The expression's values, with those that differ only by rounding made equal."""
+    keys = quantity(xr.Dataset(coords=data.coords).compute(), text).value
+    if keys.isnull().all():
+        raise StudyError(f"{text!r} has no finite value at any point", ["group_by"])
+    distinct = np.unique(keys.values[keys.notnull().values])
+    scale = np.abs(distinct).max()
+    apart = np.diff(distinct) > 1e-9 * np.abs(distinct[1:]) + 1e-14 * scale
+    starts = distinct[np.concatenate([[True], apart])]
+    if len(starts) > MAX_GROUPS:
+        raise StudyError(
+            f"this makes {len(starts):,} groups and the limit is {MAX_GROUPS}; "
+            "round the expression, or leave a parameter out of over in place of grouping by it",
+            ["group_by"],
+        )
+    labels = np.array([float(f"{key:.12g}") * (abs(key) > 1e-14 * scale) for key in starts])
+    grouped = labels[np.searchsorted(starts, keys.values, side="right") - 1]
+    return keys.copy(data=grouped).where(keys.notnull())
+
+
+def _in_groups(measured: Quantity, keys: xr.DataArray) -> Quantity:
+    labels = np.unique(keys.values[keys.notnull().values])
+    groups = xr.DataArray(labels, coords={"group": labels})
+    if measured.value.chunks is not None:
+        # One group a block keeps the blocks as small as they were.
+        groups = groups.chunk(1)
+        keys = keys.chunk({dim: measured.value.chunksizes[dim] for dim in keys.dims})
+    member = keys == groups
+    value = measured.value.where(member)
+    return Quantity(value, measured.error, measured.unstable & member, measured.unsolved & member)
+
+
+def _spread(
+    measured: Quantity, spec: Insensitivity, lowest: xr.Dataset, highest: xr.Dataset
+) -> dict[str, xr.DataArray]:
+    over = list(spec.over)
+    low, high = (
+        (bound.fillna(np.inf).min(over), bound.fillna(-np.inf).max(over))
+        for bound in (measured.low, measured.high)
+    )
+    spread = highest["value"] - lowest["value"]
+    known = spread.notnull()
+    # The true lowest value lies between low[0] and high[0], and the highest between the others.
+    error = (high[1] - low[0] - spread).clip(min=spread - (low[1] - high[0])).where(known)
+    size = (abs(highest["value"]) + abs(lowest["value"])) / 2
+    relative = (spread / size.where(size > 0)).where(size != 0, 0.0)
+    least_size = size - error
+    relative_error = error * (1 + relative) / least_size.where(least_size > 0)
+    relative_error = relative_error.fillna(np.inf).where(error != 0, 0.0).where(known)
+    counts = {
+        "cases": measured.value.count(over),
+        "unstable": measured.unstable.sum(over),
+        "unsolved": measured.unsolved.sum(over),
+    }
+    complete = (counts["cases"] > 1) & (counts["unstable"] + counts["unsolved"] == 0)
+    insensitive = complete & (relative + relative_error <= spec.threshold)
+    # Two sure cases far enough apart settle it, however vague the others are.
+    sensitive = low[1] - high[0] > spec.threshold * (abs(low[1]) + abs(high[0])).where(known) / 2
+    return {
+        "verdict": look_up(_VERDICTS, xr.where(sensitive, 2.0, 1.0 * insensitive)),
+        "spread": spread,
+        "spread_error": error,
+        "relative_spread": relative,
+        "relative_spread_error": relative_error,
+        "lowest": lowest["value"],
+        "lowest_error": lowest["error"],
+        "highest": highest["value"],
+        "highest_error": highest["error"],
+        **counts,
+    }

@@ -1,0 +1,105 @@
+"""The best point over any dimensions, under constraints."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from pipeline.reducers import _contest
+from pipeline.reducers._catalogue import is_numeric
+from pipeline.reducers._output import coordinates_at, package
+from pipeline.reducers._quantity import (
+    Quantity,
+    Results,
+    as_dataset,
+    catalogue_of,
+    checked,
+    judge_target,
+    quantity,
+    selected,
+)
+from pipeline.reducers._specs import Optimum
+
+_LONG_NAMES = {
+    **_contest.LONG_NAMES,
+    "feasible": "some point surely meets the constraints",
+    "doubtful": "points whose errors leave it open whether they meet the constraints",
+    "at_edge": "the best point is at an end of a numeric range",
+}
+
+
+def optimum(
+    results: Results,
+    *,
+    over: str | Sequence[str] | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    select: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Find the best point over the dimensions `over`, by default all the parameters.
+
+    The objective is a measure or an expression such as `"total_mean + 2 * $servers"`. A constraint
+    is `{"measure": "wait_mean", "at_most": 2}`, or has `at_least`, and may have its own `select`.
+    It must hold all along any dimension that the objective lacks, such as `queue`.
+
+    Gives `best_<name>` for each coordinate, `best_value`, `gap` and `decided`. The best point
+    meets the constraints even at the far end of its errors.
+    """
+    spec, data = checked(
+        Optimum,
+        results,
+        over=over,
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=subject_to,
+        select=select,
+    )
+    dims = spec.over or catalogue_of(data).parameters
+    objective = quantity(data, spec._measure)
+    surely, possibly = _feasibility(spec, as_dataset(results), objective)
+    contenders = Quantity(
+        objective.value.where(possibly),
+        objective.error,
+        objective.unstable,
+        objective.unsolved & possibly,
+    )
+    found = _contest.contest(contenders, dims, spec._goal, eligible=surely)
+    place = coordinates_at(data, dims, found.best)
+    variables = {
+        **{f"best_{name}": values for name, values in place.items()},
+        **found.variables,
+        "feasible": found.best.notnull(),
+        "doubtful": (contenders.known & ~surely).sum(dims),
+        "at_edge": _at_edge(data, dims, place, found.best),
+    }
+    names = {**{f"best_{name}": f"{name} of the best point" for name in place}, **_LONG_NAMES}
+    return package(spec, variables, names, over=list(dims), coordinates_given=list(place))
+
+
+def _feasibility(
+    spec: Optimum, results: xr.Dataset, objective: Quantity
+) -> tuple[xr.DataArray, xr.DataArray]:
+    surely = possibly = xr.DataArray(True)
+    for target in spec.subject_to:
+        measured = quantity(selected(results, {**spec.select, **target.select}), target.measure)
+        own = [dim for dim in measured.value.dims if dim not in objective.value.dims]
+        met, open_to = (_without_scalars(each.all(own)) for each in judge_target(measured, target))
+        surely, possibly = surely & met, possibly & open_to
+    return surely, possibly
+
+
+def _without_scalars(array: xr.DataArray) -> xr.DataArray:
+    return array.drop_vars([name for name, coord in array.coords.items() if not coord.dims])
+
+
+def _at_edge(
+    data: xr.Dataset, dims: Sequence[str], place: Mapping[str, xr.DataArray], best: xr.DataArray
+) -> xr.DataArray:
+    edge = xr.zeros_like(best, dtype=bool)
+    for dim in dims:
+        values = data[dim].values
+        is_table = sum(coord.dims == (dim,) for coord in data.coords.values()) > 1
+        if is_numeric(values) and len(values) > 2 and not is_table:
+            edge = edge | (place[dim] == values.min()) | (place[dim] == values.max())
+    return edge

@@ -1,0 +1,149 @@
+"""What every reducer promises: laziness, the same answer in any chunks, storage, clear refusals."""
+
+import json
+import subprocess
+import sys
+import tracemalloc
+import warnings
+
+import dask
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+from pydantic import TypeAdapter
+
+from pipeline import StudyError, reducers
+from pipeline._status import Status
+from pipeline._validation import validate
+from pipeline.reducers._apply import apply_reducer
+from pipeline.reducers._specs import ReducerSpec
+from tests.reducers.helpers import grid, marked, results, three_orders
+
+SPEC = TypeAdapter(ReducerSpec)
+
+
+def median_and_label(block):
+    median = block["total_mean"].median("order")
+    return xr.Dataset({"median": median, "size": xr.where(median > 3, "large", "small")})
+
+
+SPECS = {
+    "optimal_order": {"minimize": "total_mean"},
+    "optimum": {
+        "maximize": "$load - total_mean / 10",
+        "over": ["load", "order"],
+        "subject_to": [{"measure": "transient_total_mean", "at_most": 4}],
+    },
+    "threshold": {"measure": "total_mean", "over": "load", "at_most": 3},
+    "crossover": {"minimize": "total_mean"},
+    "sensitivity": {"measure": "total_mean"},
+    "settling_time": {"measure": "transient_total_mean", "select": {"order": "b"}},
+    "insensitivity": {"measure": "total_mean", "over": ["load", "scale"], "group_by": "$scale > 2"},
+    "compare": {"over": "order"},
+    "custom": {"function": median_and_label, "over": "order"},
+}
+
+
+def mixed_results():
+    size, time = grid(scale=np.linspace(1, 3, 7), time=np.arange(8.0))
+    mean = three_orders()["total_mean"] * size
+    data = results(total_mean=mean, transient_total_mean=mean * (1 - np.exp(-time)))
+    data = marked(data, Status.FAILED, load=0.2, order="b", scale=1)
+    return marked(data, Status.UNSTABLE, load=0.9, scale=3).assign_coords(constant=4)
+
+
+def reduced(kind, data):
+    approximations = (mixed_results()[["total_mean"]] * 1.1).expand_dims("approximation")
+    approximations["approximation"] = np.array(["high"], object)
+    return apply_reducer(validate(SPEC, {"kind": kind, **SPECS[kind]}), data, approximations)
+
+
+def refuse_to_compute(*args, **kwargs):
+    raise AssertionError("the reducer computed its input")
+
+
+@pytest.mark.parametrize("kind", SPECS)
+def test_chunked_results_store_the_same_answer(kind, tmp_path):
+    data = mixed_results()
+    with dask.config.set(scheduler="sync" if kind == "custom" else refuse_to_compute):
+        lazy = reduced(kind, data.chunk(load=4, order=1, scale=2, time=3))
+    assert all(variable.chunks is not None for variable in lazy.data_vars.values())
+    json.dumps(lazy.attrs, allow_nan=False)
+    with warnings.catch_warnings(action="error"):
+        tree = xr.DataTree.from_dict({"/": data, "answer": lazy})
+        tree.to_zarr(tmp_path, consolidated=False, zarr_format=3, write_inherited_coords=True)
+        stored = xr.open_zarr(tmp_path, group="answer", consolidated=False)
+        expected = reduced(kind, xr.DataTree(data))
+        assert reducers.verdicts(stored) == reducers.verdicts(expected) != []
+    for name, variable in expected.data_vars.items():
+        np.testing.assert_array_equal(stored[name].transpose(*variable.dims), variable)
+
+
+@pytest.mark.parametrize("kind", SPECS)
+@pytest.mark.parametrize("status", [Status.PENDING, Status.UNSTABLE, Status.SKIPPED])
+def test_results_without_values_decide_nothing(kind, status):
+    with warnings.catch_warnings(action="ignore" if kind == "custom" else "error"):
+        answer = reduced(kind, marked(mixed_results(), status))
+        assert "nan" not in " ".join(reducers.verdicts(answer)).split()
+    if "decided" in answer and (kind, status) != ("threshold", Status.UNSTABLE):
+        assert not answer["decided"].any()
+
+
+def test_a_reduction_over_everything_holds_only_a_few_blocks():
+    shape = (4000, 2000)
+    values = dask.array.random.default_rng(0).random(shape, chunks=(20, 2000))
+    data = xr.Dataset({"cost": (("a", "b"), values)})
+    tracemalloc.start()
+    found = reducers.optimum(data, minimize="cost").compute(scheduler="sync")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert found["best_value"] == values.min().compute()
+    assert peak < values.nbytes
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "message"),
+    [
+        ("optimal_order", {"minimize": "total_maen"}, "minimize: .*did you mean 'total_mean'"),
+        ("optimal_order", {}, "either minimize or maximize"),
+        ("optimal_order", {"minimize": "total_mean", "over": "ordr"}, "over: .*'order'"),
+        ("optimal_order", {"minimize": "total_mean", "over": "constant"}, "has one value"),
+        ("optimal_order", {"minimize": "order"}, "labels, not numbers"),
+        ("optimum", {"minimize": "total_mean", "select": {"load": 0.33}}, "nearest is 0.3"),
+        ("optimum", {"minimize": "total_mean", "over": ["load", "load"]}, "named twice"),
+        (
+            "optimum",
+            {"minimize": "load", "subject_to": [{"measure": "wait", "at_most": 1}]},
+            r"subject_to\[0\].measure",
+        ),
+        ("threshold", {"measure": "total_mean", "over": "order", "at_most": 1}, "not numbers"),
+        ("settling_time", {"measure": "total_mean"}, "does not vary with time"),
+        (
+            "insensitivity",
+            {"measure": "load", "over": "load", "group_by": "total_mean"},
+            "only par",
+        ),
+        ("compare", {"measure": "p_empty"}, "has no approximation"),
+        ("custom", {"function": "os.getcwd"}, "never runs code"),
+        ("custom", {"function": len}, "len returned int"),
+    ],
+)
+def test_bad_questions_are_refused_by_name(kind, fields, message):
+    with pytest.raises(StudyError, match=message):
+        apply_reducer(validate(SPEC, {"kind": kind, **fields}), mixed_results())
+
+
+def test_a_parameter_may_not_take_a_results_name():
+    with pytest.raises(StudyError, match="'gap', and so is a parameter"):
+        reducers.optimal_order(three_orders().rename(load="gap"), minimize="total_mean")
+
+
+def test_a_function_that_reduces_a_cut_dimension_is_refused():
+    with pytest.raises(StudyError, match="reduces 'load'"):
+        reducers.custom(three_orders().chunk(load=2), lambda block: block.mean(), over="order")
+
+
+def test_specs_load_without_xarray():
+    code = "import sys, pipeline.reducers._specs; sys.exit('xarray' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
