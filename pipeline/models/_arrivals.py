@@ -20,7 +20,7 @@ from pipeline.models._arrival_process import (
 )
 from pipeline.models._describing import Described, check_one_form
 from pipeline.models._destinations import Destination, Dispatch, named_queues, sent
-from pipeline.models._distributions import PhaseType, PhaseTypeDistribution, phase_form
+from pipeline.models._distributions import PhaseTypeDistribution, phase_form
 from pipeline.models._matrices import (
     LISTED,
     Matrix,
@@ -135,7 +135,7 @@ class Renewal(_Stream):
     interarrival: PhaseTypeDistribution
 
     def _check(self) -> None:
-        if isinstance(self.interarrival, PhaseType) and phase_form(self.interarrival).zero:
+        if self.interarrival._can_be_zero():
             cause = "must sum to 1 here; for several arrivals at once give the stream a batch"
             raise StudyError(cause, ["interarrival", "alpha"])
 

@@ -55,6 +55,9 @@ class _Time(Described):
     def variance(self) -> float:
         return max(self._moment(2) - self._moment(1) ** 2, 0.0)
 
+    def _can_be_zero(self) -> bool:
+        return False
+
 
 def _mean(time: _Time) -> float:
     return time._moment(1)
@@ -218,6 +221,9 @@ class PhaseType(_Phased, _Derived):
 
     def _form(self) -> PhaseForm:
         return trimmed(mend_probabilities(self.alpha, partial=True), mend_subgenerator(self.T, "T"))
+
+    def _can_be_zero(self) -> bool:
+        return self._form().zero > 0
 
 
 class Fit(_Phased):

@@ -1,0 +1,1 @@
+"""The single queue in steady state, by matrix-analytic methods."""

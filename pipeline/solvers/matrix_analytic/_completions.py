@@ -1,0 +1,109 @@
+"""Waits at a station with phases.
+
+With n ≥ c ahead of it, a customer waits for n - c + 1 completions of the busy station. If M(s) is
+the transform of the time to one completion, by phase before and after, and wₙ holds the
+probabilities of finding n ahead, by phase, then the wait has the transform Σ wₙ M(s)ⁿ⁻ᶜ⁺¹ e.
+"""
+
+import numpy as np
+
+from pipeline.solvers.matrix_analytic._budget import Budget
+from pipeline.solvers.matrix_analytic._inversion import RIPPLES, Wait
+from pipeline.solvers.matrix_analytic._kinks import Kinks
+from pipeline.solvers.matrix_analytic._line import Line
+from pipeline.solvers.matrix_analytic._matrices import toeplitz, with_row_sums
+from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks, kron
+
+
+class Completions:
+    def __init__(
+        self,
+        blocks: StationBlocks,
+        levels: list[np.ndarray],
+        multiplier: np.ndarray | None,
+        servers: int,
+        budget: Budget,
+    ) -> None:
+        self._process, self._levels = blocks.process, levels
+        self._servers, self._budget, self._band = servers, budget, blocks.band
+        self._ending = blocks.process.done[-1]
+        self._moving = with_row_sums(blocks.process.local[-1], -self._ending.sum(axis=1))
+        self._doublings = [] if multiplier is None else self._companion_powers(multiplier)
+
+    def _companion_powers(self, multiplier: np.ndarray) -> list[np.ndarray]:
+        """C, C², C⁴, ... until they vanish, where C moves a window of levels up by one."""
+        length, size = multiplier.shape
+        powers = [np.hstack([np.eye(length, length - size, -size), multiplier])]
+        while powers[-1].sum(axis=1).max() > 1e-22 and len(powers) < 64:
+            self._budget.check_time()
+            self._budget.check_memory((len(powers) + 1) * length**2)
+            powers.append(powers[-1] @ powers[-1])
+        return powers
+
+    def wait(self, weights: np.ndarray, lengths: int, zero: float) -> Wait:
+        """For observers who come at `weights[j]` with j more ahead, and find under `lengths`."""
+        found = self._found(weights, lengths)
+        ending = self._ending.sum(axis=1)
+        gap = np.linalg.solve(-self._moving, np.ones(len(ending))).max()
+        return Wait(
+            zero=zero,
+            moments=lambda: self._moments(found, weights),
+            complement=lambda line: 1 - zero - self._transform(found, weights, line),
+            kinks=lambda: Kinks.at_zero(zero, found[:1].sum(axis=0) @ ending),
+            grain=gap,
+            reach=RIPPLES * self._band * self._servers * gap,
+        )
+
+    def _found(self, weights: np.ndarray, lengths: int) -> np.ndarray:
+        """wₙ for the listed n from c on."""
+        servers, join = self._servers, self._process.join
+        found = np.zeros((len(self._levels) + len(weights), len(self._ending)))
+        for level in range(max(servers - len(weights) + 1, 0), len(self._levels)):
+            skipped = max(servers - level, 0)
+            phases = self._levels[level]
+            for step in join[level:servers]:
+                phases = phases @ step
+            found[level + skipped : level + len(weights)] += weights[skipped:] @ phases
+        return found[servers:lengths]
+
+    def _moments(self, found: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+        sojourn = np.linalg.inv(-self._moving)
+        series = [np.linalg.matrix_power(sojourn, k) @ self._ending for k in (1, 2, 3)]
+        sums = self._sum(found, weights, toeplitz(series)[None]).reshape(3, -1).sum(axis=1)
+        return float(sums[1]), float(2 * sums[2])
+
+    def _transform(self, found: np.ndarray, weights: np.ndarray, line: Line) -> np.ndarray:
+        size = len(self._ending)
+        held = size * (size + sum(len(power) for power in self._doublings[:1]))
+        values = []
+        for s in np.array_split(line.points, min(line.count, 1 + line.count * held // 2**19)):
+            M = np.linalg.inv(np.multiply.outer(s, np.eye(size)) - self._moving) @ self._ending
+            values.append(self._sum(found, weights, M).sum(axis=1))
+        return np.concatenate(values)
+
+    def _sum(self, found: np.ndarray, weights: np.ndarray, M: np.ndarray) -> np.ndarray:
+        """Σ wₙ Mⁿ⁻ᶜ⁺¹ for each M of a stack, with the wₙ padded by zeros to its size."""
+        size = len(self._ending)
+        total = np.zeros((len(M), 1, M.shape[-1]), dtype=M.dtype)
+        if self._doublings:
+            total[:, 0] = self._unlisted(weights, M)
+        for count, vector in enumerate(found[::-1]):
+            if count % 256 == 0:
+                self._budget.check_time()
+            total[:, 0, :size] += vector
+            total = total @ M
+        return total[:, 0]
+
+    def _unlisted(self, weights: np.ndarray, M: np.ndarray) -> np.ndarray:
+        """Σ w₍top+k₎ Mᵏ over k ≥ 1, by Smith's doubling."""
+        padded = np.zeros((self._band, weights.shape[1]))
+        padded[: len(weights)] = weights
+        reading = kron(padded[::-1].reshape(-1, 1), np.eye(len(self._ending), M.shape[-1]))
+        terms = reading @ M
+        for power in self._doublings:
+            self._budget.check_time()
+            if np.abs(M).max() < 1e-30:
+                break
+            terms, M = terms + power @ (terms @ M), M @ M
+        window = np.concatenate(self._levels[-self._band :]).ravel()
+        return window @ self._doublings[0] @ terms

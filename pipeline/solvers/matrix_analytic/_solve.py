@@ -1,0 +1,141 @@
+"""One steady state of a single queue, with errors.
+
+Every queue is solved twice, in two units of time, so that the rounding errors of the two differ.
+Service times that need quadrature get a finer rule each time. The difference, with a wide margin,
+is the error.
+"""
+
+import numpy as np
+
+from pipeline._measures import MEASURES
+from pipeline._status import SMALLEST_SCALE
+from pipeline.models._arrival_process import ArrivalProcess
+from pipeline.models._arrivals import arrival_process
+from pipeline.models._distributions import Gamma, Lognormal, Uniform, Weibull
+from pipeline.models._queue import Queue
+from pipeline.models._station import MSP
+from pipeline.models._station_process import station_process
+from pipeline.solvers._request import Estimate, Request, Unsolvable
+from pipeline.solvers.matrix_analytic._bounded import Bounded
+from pipeline.solvers.matrix_analytic._budget import Budget
+from pipeline.solvers.matrix_analytic._laws import law
+from pipeline.solvers.matrix_analytic._markovian import Markovian
+from pipeline.solvers.matrix_analytic._matrices import with_row_sums
+from pipeline.solvers.matrix_analytic._server import Server
+from pipeline.solvers.matrix_analytic._solution import Reader, Solution
+from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks
+from pipeline.solvers.matrix_analytic._support import needs_embedded_chain
+from pipeline.solvers.matrix_analytic._unbounded import Unbounded
+
+METHOD = "matrix_analytic"
+# The mean time between completions in each solve; no two differ by a power of two.
+_PACES = (1.0, 1.37, 1.17, 1.71, 1.53, 1.29, 1.87)
+_MARGIN = 32
+_ROUNDING = 64 * np.finfo(float).eps
+_LARGE_CAPACITY = 2000
+_ADVICE = "rounding or a kink in a distribution limits the accuracy; loosen solver.tolerance"
+
+_Readings = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def solve_queue(model: Queue, scale: float, request: Request) -> Estimate:
+    """The steady-state measures of a stable queue whose arrivals run `scale` times as fast."""
+    process = arrival_process(model.arrivals, ("queue",), "queue")
+    try:
+        with np.errstate(all="ignore"):
+            return _solve_until_settled(model, process.scaled(scale), request)
+    except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError):
+        raise Unsolvable("the rates are too far apart for double precision") from None
+
+
+def _solve_until_settled(model: Queue, process: ArrivalProcess, request: Request) -> Estimate:
+    budget, rate = Budget(request.solver), model._service_rate()
+    load = process.queue_rates[0] / rate
+    # No method can do better: the load itself is rounded.
+    floor = _ROUNDING / max(abs(1 - load), 1 / (model.capacity or np.inf))
+
+    def read(refinement: int) -> _Readings:
+        unit = 1 / (rate * _PACES[refinement])
+        D = _batch_matrices(process, model.capacity, budget) * unit
+        reader = Reader(_solution(model, D, unit, refinement, load, budget), unit, request, budget)
+        return {name: reader.read(name) for name in request.measures}
+
+    times = model._times().values()
+    refinable = any(isinstance(time, Gamma | Lognormal | Weibull | Uniform) for time in times)
+    last = read(0)
+    for refinement in range(1, len(_PACES)):
+        previous, last = last, read(refinement)
+        estimate = _compared(last, previous, max(floor, _ROUNDING))
+        if not refinable or budget.used > 0.25 or _settled(estimate, last, request):
+            break
+    if any(np.isnan(error).any() for error in estimate.errors.values()):
+        raise Unsolvable("the rates are too far apart for double precision")
+    return _with_queue_axes(estimate)
+
+
+def _compared(last: _Readings, previous: _Readings, floor: float) -> Estimate:
+    values, errors = {}, {}
+    for name, (value, own) in last.items():
+        other, others = previous[name]
+        unexplained = np.maximum(np.abs(value - other) - own - others, 0)
+        error = own + others + _MARGIN * unexplained + floor * np.abs(value)
+        values[name], errors[name] = value, np.where(np.isinf(value), 0, error)
+    return Estimate(values, errors, METHOD, _ADVICE)
+
+
+def _settled(estimate: Estimate, last: _Readings, request: Request) -> bool:
+    """Whether every error is within the tolerance, or is not one that a finer rule would lower."""
+    for name, value in estimate.values.items():
+        allowed = request.solver.tolerance * np.maximum(np.abs(value), SMALLEST_SCALE)
+        if not np.all(estimate.errors[name] <= np.maximum(allowed, 4 * last[name][1])):
+            return False
+    return True
+
+
+def _with_queue_axes(estimate: Estimate) -> Estimate:
+    for results in (estimate.values, estimate.errors):
+        for name, array in results.items():
+            results[name] = array.reshape(
+                (1,) * (len(MEASURES[name].dims) - array.ndim) + array.shape
+            )
+    return estimate
+
+
+def _batch_matrices(process: ArrivalProcess, capacity: int | None, budget: Budget) -> np.ndarray:
+    """D₀, D₁, ...; no batch brings more than fit in the queue."""
+    sizes = [min(counts[0], capacity or counts[0]) for counts, _ in process.batches]
+    budget.check_memory((4 * max(sizes) + 200) * process.D0.size)
+    D = np.zeros((max(sizes) + 1, *process.D0.shape))
+    for size, (_, rates) in zip(sizes, process.batches, strict=True):
+        D[size] += rates
+    D[0] = with_row_sums(process.D0, -D.sum(axis=(0, 2)))
+    return D
+
+
+def _solution(
+    model: Queue, D: np.ndarray, unit: float, refinement: int, load: float, budget: Budget
+) -> Solution:
+    service, capacity = model.service, model.capacity
+    if isinstance(service, MSP) or model.servers > 1:
+        return _with_phases(model, D, unit, load, budget)
+    if capacity is not None and not needs_embedded_chain(model):
+        return _with_phases(model, D, unit, load, budget)
+    ordinary = law(service, unit, refinement)
+    first = ordinary if model.first_service is None else law(model.first_service, unit, refinement)
+    server = Server(D, ordinary, first, budget)
+    return Unbounded(server) if capacity is None else Bounded(server, capacity)
+
+
+def _with_phases(model: Queue, D: np.ndarray, unit: float, load: float, budget: Budget) -> Solution:
+    process = station_process(model)
+    budget.check_memory((4 * len(D) + 16) * D[0].size * process.local[-1].size)
+    process = process._replace(
+        local=[unit * rates for rates in process.local],
+        done=[unit * rates for rates in process.done],
+    )
+    blocks, capacity = StationBlocks(D, process), model.capacity
+    if capacity is not None and capacity > _LARGE_CAPACITY + blocks.regular and load < 0.999:
+        endless = Markovian(blocks, model.servers, None, budget)
+        if endless.ends_before(capacity):
+            return endless
+    return Markovian(blocks, model.servers, capacity, budget)

@@ -1,0 +1,132 @@
+"""Waiting times in the BMAP/G/1 queue, from the transform of the work in the system.
+
+Let Hₖ be the transform of the work of k customers, and Bₖ the same if they find nobody. The work
+in a busy system has, by arrival phase, the transform V(s) with
+
+    V(s) (s I + Σ Dₖ Hₖ) = -y₀ Σ Dₖ Bₖ.
+
+A customer waits for that work and for those ahead in its own batch.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.solvers.matrix_analytic._census import followers
+from pipeline.solvers.matrix_analytic._inversion import RIPPLES, Wait
+from pipeline.solvers.matrix_analytic._kinks import Kinks, combined, product
+from pipeline.solvers.matrix_analytic._laws import Law
+from pipeline.solvers.matrix_analytic._line import Line
+from pipeline.solvers.matrix_analytic._matrices import divided, times, with_row_sums
+from pipeline.solvers.matrix_analytic._server import Server
+
+
+def _series(law: Law) -> np.ndarray:
+    """1 - E exp(-s S) in powers of s."""
+    return np.array([0, *(-((-1) ** k) * law.moments[k] / math.factorial(k) for k in (1, 2, 3))])
+
+
+def _series_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.convolve(first, second)[: len(first)]
+
+
+class Workload:
+    def __init__(self, server: Server, empty: np.ndarray, throughput: float) -> None:
+        self._server, self._empty = server, empty
+        self._customers = followers(server.D) / throughput
+        self._generator = with_row_sums(server.D.sum(axis=0))
+        zeros = server.first.zero ** np.arange(len(self._customers))
+        self.p_no_delay = float(zeros @ self._customers @ empty)
+
+    def wait(self, virtual: bool) -> Wait:
+        weights = np.ones((1, len(self._empty))) if virtual else self._customers
+        laws = self._server.service, self._server.first
+        return Wait(
+            zero=float(self._empty.sum()) if virtual else self.p_no_delay,
+            moments=lambda: self._moments(weights),
+            complement=lambda line: self._complement(weights, line),
+            kinks=lambda: self._kinks(weights),
+            grain=min(law.grain for law in laws),
+            reach=RIPPLES * len(self._customers) * max(law.longest for law in laws),
+        )
+
+    def _batches(
+        self, ordinary: np.ndarray, first: np.ndarray, multiply: Callable[..., np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """1 - Hₖ and 1 - Bₖ for every batch size k, from the same for one service."""
+        zero = self._server.first.zero
+        busy, idle = np.zeros((2, len(self._server.D), len(first)), dtype=first.dtype)
+        for k in range(1, len(busy)):
+            ahead = busy[k - 1]
+            busy[k] = ahead + ordinary - multiply(ahead, ordinary)
+            idle[k] = zero * idle[k - 1] + (1 - zero) * ahead + first - multiply(ahead, first)
+        return busy, idle
+
+    def _sides(self, busy: np.ndarray, idle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two sides of the equation for V, without the terms in s I and in D(1)."""
+        D = self._server.D
+        return idle.T @ (self._empty @ D), -np.tensordot(busy.T, D, 1)
+
+    @cached_property
+    def _expansion(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        server = self._server
+        busy, idle = self._batches(_series(server.service), _series(server.first), _series_product)
+        numerator, denominator = self._sides(busy, idle)
+        numerator[0] = -self._empty @ self._generator
+        denominator[0] = self._generator
+        denominator[1] += np.eye(len(self._empty))
+        return divided(numerator, denominator), busy, idle
+
+    def _moments(self, weights: np.ndarray) -> tuple[float, float]:
+        work, busy, idle = self._expansion
+        ahead = -busy[: len(weights), :3].T @ weights
+        ahead[0] = weights.sum(axis=0)
+        series = times(work, ahead) - (weights @ self._empty) @ idle[: len(weights), :3]
+        return float(-series[1]), float(2 * series[2])
+
+    def _complement(self, weights: np.ndarray, line: Line) -> np.ndarray:
+        server = self._server
+        ordinary = server.service.complement(line)
+        first = ordinary if server.first is server.service else server.first.complement(line)
+        pieces = 1 + line.count * (self._generator.size + len(server.D)) // 2**20
+        split = (np.array_split(part, pieces) for part in (line.points, ordinary, first))
+        return np.concatenate([self._piece(weights, *piece) for piece in zip(*split, strict=True)])
+
+    def _piece(
+        self, weights: np.ndarray, s: np.ndarray, ordinary: np.ndarray, first: np.ndarray
+    ) -> np.ndarray:
+        self._server.budget.check_time()
+        busy, idle = self._batches(ordinary, first, np.multiply)
+        numerator, denominator = self._sides(busy, idle)
+        denominator += np.multiply.outer(s, np.eye(len(self._empty)))
+        # One equation is replaced by the sum of all, in which D(1) cancels exactly.
+        totals = numerator.sum(axis=1), denominator.sum(axis=2)
+        numerator -= self._empty @ self._generator
+        denominator += self._generator
+        size = np.abs(totals[1]).max(axis=1) / np.abs(denominator).max(axis=(1, 2))
+        numerator[:, 0], denominator[:, :, 0] = totals[0] / size, totals[1] / size[:, None]
+        work = np.linalg.solve(denominator.swapaxes(1, 2), numerator[..., None])[..., 0]
+        ahead = (1 - busy[: len(weights)]).T @ weights
+        return 1 - (work * ahead).sum(axis=1) - (weights @ self._empty) @ (1 - idle[: len(weights)])
+
+    def _batch_kinks(self) -> Iterator[tuple[Kinks, Kinks]]:
+        """The leading terms of Hₖ and Bₖ for every batch size k."""
+        server, zero = self._server, self._server.first.zero
+        busy = idle = Kinks.at_zero(1)
+        lasting = combined([1, -zero], [server.first.kinks, busy])
+        for _ in server.D:
+            server.budget.check_time()
+            yield busy, idle
+            idle = combined([zero, 1], [idle, product(lasting, busy)])
+            busy = product(busy, server.service.kinks)
+
+    def _kinks(self, weights: np.ndarray) -> Kinks:
+        """For large s, V(s) is -y₀ Σ Dₖ Bₖ / s."""
+        busy, idle = zip(*self._batch_kinks(), strict=True)
+        terms = [combined(weights @ self._empty, idle[: len(weights)])]
+        for opening, weight in zip((self._empty @ self._server.D).T, weights.T, strict=True):
+            work = combined(-opening, idle).integrated()
+            terms.append(product(work, combined(weight, busy[: len(weights)])))
+        return combined(np.ones(len(terms)), terms)
