@@ -1,0 +1,1 @@
+"""Do the reported errors hold? Random models, set against independent answers."""

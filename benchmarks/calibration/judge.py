@@ -1,0 +1,76 @@
+"""Solve one case through the public call, and set each value against its independent answer."""
+
+import math
+import time
+from typing import NamedTuple
+
+import pipeline
+from benchmarks.calibration.reference.parts import Data
+
+SMALLEST_SCALE = 1e-3
+
+
+class Check(NamedTuple):
+    """One value. The last three fields are in units of the tolerance at that value."""
+
+    measure: str
+    label: str
+    difference: float
+    reference_error: float
+    reported_error: float
+
+    @property
+    def miss(self) -> float:
+        """The least that the true error can be."""
+        return max(self.difference - self.reference_error, 0.0)
+
+    @property
+    def covered(self) -> bool:
+        return self.miss <= self.reported_error
+
+    @property
+    def counts(self) -> bool:
+        """A blunt reference, or a value that flow balance gives away, can only count against us."""
+        sharp = self.reference_error <= max(0.1, self.reported_error / 10)
+        return not self.covered or (sharp and self.measure != "utilization")
+
+
+class Outcome(NamedTuple):
+    id: str
+    status: str
+    method: str
+    message: str
+    seconds: float
+    checks: list[Check]
+
+
+def judge(
+    case: Data, method: str = "auto", tolerance: float = 1e-6, budget_seconds: float = 60
+) -> Outcome:
+    start = time.perf_counter()
+    result = pipeline.solve(
+        case["model"],
+        case["measures"],
+        at=case.get("at"),
+        method=method,
+        tolerance=tolerance,
+        budget_seconds=budget_seconds,
+    )
+    seconds = time.perf_counter() - start
+    status = result["status"].attrs["flag_meanings"].split()[int(result["status"])]
+    checks = []
+    for row in case["expect"] if status in ("ok", "inexact") else ():
+        measure, where = row["measure"], row.get("sel", {})
+        value, error = (float(result[name].sel(where)) for name in (measure, f"{measure}_error"))
+        unit = tolerance * max(abs(row["value"]), SMALLEST_SCALE)
+        checks.append(
+            Check(
+                measure,
+                " ".join([measure, *map(str, where.values())]),
+                math.inf if math.isnan(value) else abs(value - row["value"]) / unit,
+                row["error"] / unit,
+                0.0 if math.isnan(error) else error / unit,
+            )
+        )
+    used, message = (str(result[name].item()) for name in ("method", "message"))
+    return Outcome(case["id"], status, used, message, seconds, checks)

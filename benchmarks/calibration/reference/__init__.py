@@ -1,0 +1,1 @@
+"""Independent answers, each with its own error. Nothing here imports `pipeline`."""
