@@ -4,7 +4,6 @@ Every number is a double, so nothing grows without bound. An undefined value is 
 whatever depends on it, comparisons included, but not through a branch that is not taken.
 """
 
-import ast
 import functools
 import numbers
 from collections.abc import Callable, Sequence
@@ -77,41 +76,42 @@ def _any(*operands: Any) -> Any:
     return functools.reduce(lambda a, b: choose(a, 1.0, _truth(b)), operands)
 
 
-OPERATORS: dict[type, Operation] = {
-    ast.Add: _numeric(lambda a, b: a + b),
-    ast.Sub: _numeric(lambda a, b: a - b),
-    ast.Mult: _numeric(lambda a, b: a * b),
-    ast.Div: _numeric(lambda a, b: a / b),
-    ast.FloorDiv: _numeric(np.floor_divide),
-    ast.Mod: _numeric(np.mod),
-    ast.Pow: _numeric(_power),
-    ast.USub: _numeric(np.negative),
-    ast.UAdd: number,
-    ast.Not: lambda operand: 1 - _truth(operand),
-    ast.And: _all,
-    ast.Or: _any,
+_OPERATORS: dict[str, Operation] = {
+    "Add": _numeric(lambda a, b: a + b),
+    "Sub": _numeric(lambda a, b: a - b),
+    "Mult": _numeric(lambda a, b: a * b),
+    "Div": _numeric(lambda a, b: a / b),
+    "FloorDiv": _numeric(np.floor_divide),
+    "Mod": _numeric(np.mod),
+    "Pow": _numeric(_power),
+    "USub": _numeric(np.negative),
+    "UAdd": number,
+    "Not": lambda operand: 1 - _truth(operand),
+    "And": _all,
+    "Or": _any,
+    "If": choose,
 }
 
-_RELATIONS: dict[type, Operation] = {
-    ast.Lt: lambda difference, slack: difference < -slack,
-    ast.LtE: lambda difference, slack: difference <= slack,
-    ast.Gt: lambda difference, slack: difference > slack,
-    ast.GtE: lambda difference, slack: difference >= -slack,
-    ast.Eq: lambda difference, slack: abs(difference) <= slack,
-    ast.NotEq: lambda difference, slack: abs(difference) > slack,
+_RELATIONS: dict[str, Operation] = {
+    "Lt": lambda difference, slack: difference < -slack,
+    "LtE": lambda difference, slack: difference <= slack,
+    "Gt": lambda difference, slack: difference > slack,
+    "GtE": lambda difference, slack: difference >= -slack,
+    "Eq": lambda difference, slack: abs(difference) <= slack,
+    "NotEq": lambda difference, slack: abs(difference) > slack,
 }
 
 
-def _compare(relation: type, left: Any, right: Any) -> Any:
-    if relation in (ast.Eq, ast.NotEq) and _is_text(left) and _is_text(right):
+def _compare(relation: str, left: Any, right: Any) -> Any:
+    if relation in ("Eq", "NotEq") and _is_text(left) and _is_text(right):
         same = np.asarray(left, dtype=object) == np.asarray(right, dtype=object)
-        return number(same == (relation is ast.Eq))
+        return number(same == (relation == "Eq"))
     left, right = number(left), number(right)
     slack = EQUAL_WITHIN * np.maximum(abs(left), abs(right))
     return _RELATIONS[relation](left - right, slack) + 0 * slack
 
 
-def comparison(relations: Sequence[type]) -> Operation:
+def comparison(relations: Sequence[str]) -> Operation:
     """A chain such as `a < b <= c`, as an operation on its operands."""
     if not all(relation in _RELATIONS for relation in relations):
         raise StudyError("compare with <, <=, >, >=, == or !=")
@@ -132,16 +132,17 @@ _OF_SEVERAL: dict[str, Operation] = {
     "max": lambda *operands: functools.reduce(np.maximum, operands),
     "min": lambda *operands: functools.reduce(np.minimum, operands),
 }
+_FUNCTIONS = _OF_ONE | _OF_SEVERAL
+OPERATIONS = _OPERATORS | {name: _numeric(function) for name, function in _FUNCTIONS.items()}
 
 
-def function(name: str, arguments: int) -> Operation:
-    """The function of this name, if it takes that many arguments."""
+def function_name(name: str, arguments: int) -> str:
+    """The function's key in `OPERATIONS`, if it takes that many arguments."""
     key = name.lower()
     if key in _OF_ONE and arguments != 1:
         raise StudyError(f"{key} takes one argument, found {arguments}")
     if key in _OF_SEVERAL and arguments < 2:
         raise StudyError(f"{key} takes two or more arguments, found {arguments}")
-    functions = _OF_ONE | _OF_SEVERAL
-    if key not in functions:
-        raise StudyError(unknown("function", name, functions))
-    return _numeric(functions[key])
+    if key not in _FUNCTIONS:
+        raise StudyError(unknown("function", name, _FUNCTIONS))
+    return key

@@ -10,7 +10,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,14 @@ Reference = tuple[Any, ...]
 _Node = Callable[[Values], Any]
 
 
+class Term(NamedTuple):
+    """An operation on terms, or a "constant", "parameter" or "variable" that `detail` gives."""
+
+    operator: str
+    detail: Any = None
+    operands: tuple["Term", ...] = ()
+
+
 @dataclass(frozen=True)
 class Expression:
     """A parsed expression. `$row.mean` is the reference `("row", "mean")` to the parameter `row`.
@@ -58,12 +66,16 @@ class Expression:
     text: str
     references: tuple[Reference, ...]
     variables: frozenset[str]
-    is_condition: bool
     is_reference: bool
+    term: Term = field(repr=False)
     _root: _Node = field(repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return parse_expression, (self.text,)
+
+    @property
+    def is_condition(self) -> bool:
+        return self.term.operator in ("Compare", "And", "Or", "Not")
 
     @property
     def parameters(self) -> frozenset[str]:
@@ -140,10 +152,10 @@ class _Parser:
             raise StudyError(
                 "expected a number or a whole expression, such as 2 * (1 - $p)"
             ) from None
-        root = self._node(tree, 0)
+        term = self._term(tree, 0)
         lone = [kind for kind, _ in self.tokens] == ["parameter"]
         references, variables = tuple(self.references), frozenset(self.variables)
-        return Expression(self.text, references, variables, _is_condition(tree), lone, root)
+        return Expression(self.text, references, variables, lone, term, _closure(term))
 
     def _placeholder(self, index: int) -> str:
         kind, token = self.tokens[index]
@@ -154,52 +166,59 @@ class _Parser:
             return _SYMBOLS.get(token, token)
         return token.lower() if token.lower() in _KEYWORDS else f"_{index}"
 
-    def _node(self, tree: ast.expr, depth: int) -> _Node:
+    def _term(self, tree: ast.expr, depth: int) -> Term:
         if depth > MAX_DEPTH:
             raise StudyError(f"it is nested more than {MAX_DEPTH} deep; simplify it")
         if isinstance(tree, ast.Name):
             return self._operand(*self.tokens[int(tree.id[1:])])
-        operation, operands = self._operation(tree)
-        nodes = [self._node(operand, depth + 1) for operand in operands]
-        return lambda values: operation(*[node(values) for node in nodes])
+        operator, detail, operands = self._operation(tree)
+        return Term(operator, detail, tuple([self._term(part, depth + 1) for part in operands]))
 
-    def _operation(self, tree: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
+    def _operation(self, tree: ast.expr) -> tuple[str, Any, list[ast.expr]]:
         match tree:
             case ast.BinOp(left, op, right):
-                return arithmetic.OPERATORS[type(op)], [left, right]
+                return type(op).__name__, None, [left, right]
             case ast.UnaryOp(op, operand):
-                return arithmetic.OPERATORS[type(op)], [operand]
+                return type(op).__name__, None, [operand]
             case ast.BoolOp(op, operands):
-                return arithmetic.OPERATORS[type(op)], operands
+                return type(op).__name__, None, operands
             case ast.Compare(left, ops, rest):
-                return arithmetic.comparison([type(op) for op in ops]), [left, *rest]
+                return "Compare", tuple(type(op).__name__ for op in ops), [left, *rest]
             case ast.IfExp(test, body, otherwise):
-                return arithmetic.choose, [test, body, otherwise]
+                return "If", None, [test, body, otherwise]
             case ast.Call(ast.Name(name), arguments, []):
                 kind, token = self.tokens[int(name[1:])]
                 if kind == "word":
-                    return arithmetic.function(token, len(arguments)), arguments
+                    return arithmetic.function_name(token, len(arguments)), None, arguments
             case ast.Tuple([_, *_]):
                 raise StudyError("write decimals with a point, as in 0.5, and lists in [brackets]")
         raise StudyError("an operator is missing or out of place; write 2 * (1 - $p), for example")
 
-    def _operand(self, kind: str, token: str) -> _Node:
+    def _operand(self, kind: str, token: str) -> Term:
         if kind == "parameter":
-            reference = _reference(token)
-            self.references[reference] = None
-            return functools.partial(_look_up, reference)
+            self.references[_reference(token)] = None
+            return Term("parameter", _reference(token))
         if kind == "word" and token.lower() not in _TRUTHS:
             self.variables.add(token)
-            return functools.partial(_variable, token)
+            return Term("variable", token)
         value = token[1:-1] if kind == "text" else np.float64(_TRUTHS.get(token.lower(), token))
         if kind == "number" and not np.isfinite(value):
             raise StudyError("the number is too large")
-        return lambda values: value
+        return Term("constant", value)
 
 
-def _is_condition(tree: ast.expr) -> bool:
-    negation = isinstance(tree, ast.UnaryOp) and isinstance(tree.op, ast.Not)
-    return negation or isinstance(tree, ast.Compare | ast.BoolOp)
+def _closure(term: Term) -> _Node:
+    operator, detail, operands = term
+    match operator:
+        case "constant":
+            return lambda values: detail
+        case "parameter":
+            return functools.partial(_look_up, detail)
+        case "variable":
+            return functools.partial(_variable, detail)
+    operation = arithmetic.comparison(detail) if detail else arithmetic.OPERATIONS[operator]
+    nodes = [_closure(operand) for operand in operands]
+    return lambda values: operation(*[node(values) for node in nodes])
 
 
 def _reference(token: str) -> Reference:
