@@ -29,7 +29,9 @@ MEASURES = {
     "utilization": Measure("mean fraction of the servers that are busy", ("queue",)),
     "throughput": Measure("services completed per unit time", ("queue",)),
     "queue_pmf": Measure("probability of n customers at the queue", ("queue", "n")),
-    "queue_covariance": Measure("covariance of the numbers at two queues", ("queue", "other_queue")),
+    "queue_covariance": Measure(
+        "covariance of the numbers at two queues", ("queue", "other_queue")
+    ),
     "queue_wait_mean": Measure("mean wait for service at the queue", ("queue",)),
     "wait_mean": Measure("mean wait of a customer"),
     "wait_second_moment": Measure("second moment of a customer's wait"),
@@ -37,6 +39,9 @@ MEASURES = {
     "virtual_wait_mean": Measure("mean virtual wait"),
     "virtual_wait_second_moment": Measure("second moment of the virtual wait"),
     "departure_mean": Measure("mean number left behind by a departure"),
+    "departure_variance": Measure("variance of the number left behind by a departure"),
+    "arrival_mean": Measure("mean number that an arriving batch finds"),
+    "arrival_variance": Measure("variance of the number that an arriving batch finds"),
     "wait_cdf": Measure("probability that a customer waits at most x", ("x",)),
     "virtual_wait_cdf": Measure("probability that the virtual wait is at most x", ("x",)),
     "wait_quantile": Measure("quantile of a customer's wait", ("q",)),

@@ -1,0 +1,151 @@
+"""A truncated chain in level blocks: the one form that every general solver works on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.chains._blocks import Blocks, kronecker_blocks
+from pipeline.chains._rows import MISSING, distinct_rows, find_neighbours, starts
+from pipeline.models._dynamics import Dynamics, Move, TooLarge
+
+STAYS = -1
+NO_PARENT = -1
+MAX_CELL_PHASES = 200_000
+MAX_REGIME_PHASES = 20_000_000
+
+
+class Grid(NamedTuple):
+    """Where the states lie. Cells are in level order, and each one's phases are adjacent."""
+
+    level_start: np.ndarray  # the first cell of each level
+    offset: np.ndarray  # the first state of each cell
+    regime: np.ndarray
+    neighbour_start: np.ndarray
+    neighbour: np.ndarray  # the cells that a cell's moves lead to; MISSING past the truncation
+
+
+class Slots(NamedTuple):
+    """The enabled moves of every regime: regime t has the slots `start[t]` up to `start[t + 1]`."""
+
+    start: np.ndarray
+    rate: np.ndarray
+    block: np.ndarray
+    column: np.ndarray  # which of the cell's neighbours it leads to, or STAYS
+    role: np.ndarray
+    parent: np.ndarray  # the slot that this one stands in for, or NO_PARENT
+
+
+@dataclass(frozen=True)
+class Chain:
+    cells: np.ndarray
+    levels: np.ndarray
+    components: np.ndarray  # their sizes, by regime
+    first_cell: np.ndarray  # of each regime; none of the regime has a lower level
+    grid: Grid
+    slots: Slots
+    blocks: Blocks
+
+    @property
+    def size(self) -> int:
+        return int(self.grid.offset[-1])
+
+    @property
+    def top_level(self) -> int:
+        return len(self.grid.level_start) - 2
+
+    @property
+    def level_offset(self) -> np.ndarray:
+        """The first state of each level, and the number of states."""
+        return self.grid.offset[self.grid.level_start]
+
+    def vector(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        """A vector over the states, from `Dynamics.start`."""
+        result = np.zeros(self.size)
+        for counters, phases in parts:
+            cell = np.flatnonzero((self.cells == counters).all(axis=1))[0]
+            result[self.grid.offset[cell] : self.grid.offset[cell + 1]] += phases
+        return result
+
+
+def build_chain(dynamics: Dynamics, cells: np.ndarray) -> Chain:
+    """The chain on these cells. It costs time and memory by the cell, not by the state."""
+    cells = np.ascontiguousarray(cells, dtype=np.int32)
+    keys = dynamics.regimes(cells)
+    if keys is None:
+        regime = first_cell = np.arange(len(cells), dtype=np.int32)
+    else:
+        regime, first_cell = distinct_rows(keys)
+    samples = cells[first_cell]
+    components = dynamics.phases(samples)
+    phases = components.prod(axis=1, dtype=float)
+    if phases.max() > MAX_CELL_PHASES or (keys is not None and phases.sum() > MAX_REGIME_PHASES):
+        raise TooLarge(f"it has up to {phases.max():,.0f} phases for one set of queue lengths")
+    slots, blocks, change_start, changes = _tabulate(dynamics.moves(samples), samples, components)
+    levels = dynamics.levels(cells)
+    grid = Grid(
+        np.searchsorted(levels, np.arange(levels[-1] + 2)),
+        starts(phases.astype(np.int64)[regime]),
+        regime,
+        *find_neighbours(cells, regime, change_start, changes),
+    )
+    return Chain(cells, levels, components, first_cell, grid, slots, blocks)
+
+
+def level_jumps(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
+    """How many levels each slot rises, and whether that is known, as its target was kept."""
+    slots, grid = chain.slots, chain.grid
+    source = np.repeat(chain.first_cell, np.diff(slots.start))
+    target = source.copy()
+    moving = slots.column != STAYS
+    target[moving] = grid.neighbour[grid.neighbour_start[source[moving]] + slots.column[moving]]
+    return chain.levels[target] - chain.levels[source], target != MISSING
+
+
+def _tabulate(
+    described: Iterable[Move], samples: np.ndarray, components: np.ndarray
+) -> tuple[Slots, Blocks, np.ndarray, np.ndarray]:
+    moves, is_stand_in = _with_stand_ins(described)
+    rates = np.empty((len(samples), len(moves)))
+    changes = np.empty((len(samples), len(moves), samples.shape[1]), dtype=np.int32)
+    keys = np.repeat(-components[:, None, :].astype(np.int32), len(moves), axis=1)
+    factors: list[np.ndarray] = []
+    first_factor: dict[int, int] = {}
+    for index, move in enumerate(moves):
+        rates[:, index] = move.rate
+        changes[:, index] = move.change
+        for component, (options, choice) in move.phases.items():
+            if id(options) not in first_factor:
+                first_factor[id(options)] = len(factors)
+                factors.extend(options)
+            keys[:, index, component] = first_factor[id(options)] + choice
+
+    enabled = rates > 0
+    regime, kind = np.nonzero(enabled)
+    keys, changes = keys[enabled], changes[enabled]
+    block, distinct = distinct_rows(keys)
+    moving = changes.any(axis=1)
+    start = starts(enabled.sum(axis=1))
+    moved = starts(moving)
+    slots = Slots(
+        start=start,
+        rate=rates[enabled],
+        block=block,
+        column=np.where(moving, moved[:-1] - moved[start[regime]], STAYS),
+        role=np.array([move.role for move in moves], dtype=np.int8)[kind],
+        parent=np.where(is_stand_in[kind], np.arange(len(kind)) - 1, NO_PARENT),
+    )
+    return slots, kronecker_blocks(factors, keys[distinct]), moved[start], changes[moving]
+
+
+def _with_stand_ins(described: Iterable[Move]) -> tuple[Sequence[Move], np.ndarray]:
+    """The moves, each followed by its `instead`, which must be enabled in the same cells."""
+    moves, is_stand_in = [], []
+    for move in described:
+        moves.append(move)
+        is_stand_in.append(False)
+        if move.instead is not None:
+            moves.append(move.instead)
+            is_stand_in.append(True)
+    return moves, np.array(is_stand_in, dtype=bool)

@@ -1,0 +1,88 @@
+"""A chain written out state by state, for solvers that want a plain sparse matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pipeline._jit import kernel
+from pipeline.chains._blocks import Blocks
+from pipeline.chains._chain import NO_PARENT, STAYS, Chain, Grid, Slots
+from pipeline.chains._rows import MISSING
+from pipeline.models._dynamics import Role
+
+
+class Rates(NamedTuple):
+    """`between[i, j]` is the rate from state i to j ≠ i; `escape[i]` the rate out of the chain."""
+
+    between: sparse.csr_array
+    escape: np.ndarray
+
+
+def transition_rates(chain: Chain, scale: float, stand_ins: bool = False) -> Rates:
+    """The model's rates, with its arrivals multiplied by `scale`.
+
+    A move past the truncation counts in `escape`. With `stand_ins`, its `instead` happens too.
+    """
+    slots = chain.slots
+    rate = np.where(slots.role == Role.ARRIVAL, scale * slots.rate, slots.rate)
+    rate[slots.role == Role.SCAFFOLD] = 0.0
+    if not stand_ins:
+        rate[slots.parent != NO_PARENT] = 0.0
+    return write_out(chain, slots._replace(rate=rate), 0, len(chain.cells))
+
+
+def write_out(chain: Chain, slots: Slots, first_cell: int, end_cell: int) -> Rates:
+    """The rates of these slots among the states of a run of cells, numbered from 0."""
+    size = chain.grid.offset[end_cell] - chain.grid.offset[first_cell]
+    start, escape = np.zeros(size + 2, dtype=np.int64), np.zeros(size)
+    target, value = np.empty(0, dtype=np.int32), np.empty(0)
+    source = (chain.grid, slots, chain.blocks, first_cell, end_cell)
+    _visit(*source, start, target, value, escape, True)
+    np.cumsum(start, out=start)
+    target, value = np.empty(start[-1], dtype=np.int32), np.empty(start[-1])
+    _visit(*source, start, target, value, escape, False)
+    between = sparse.csr_array((value, target, start[:-1].astype(np.int32)), shape=(size, size))
+    between.sum_duplicates()
+    return Rates(between, escape)
+
+
+@kernel
+def _visit(
+    grid: Grid,
+    slots: Slots,
+    blocks: Blocks,
+    first_cell: int,
+    end_cell: int,
+    start: np.ndarray,
+    target: np.ndarray,
+    value: np.ndarray,
+    escape: np.ndarray,
+    counting: bool,
+) -> None:
+    """Count row i's entries in `start[i + 2]`, or place them at the cursor `start[i + 1]`."""
+    base = grid.offset[first_cell]
+    for cell in range(first_cell, end_cell):
+        regime = grid.regime[cell]
+        escaped = False
+        for slot in range(slots.start[regime], slots.start[regime + 1]):
+            if slots.parent[slot] != NO_PARENT and not escaped:
+                continue
+            to = cell
+            if slots.column[slot] != STAYS:
+                to = grid.neighbour[grid.neighbour_start[cell] + slots.column[slot]]
+            escaped = to == MISSING or not first_cell <= to < end_cell
+            if slots.rate[slot] == 0.0:
+                continue
+            block = slots.block[slot]
+            for entry in range(blocks.start[block], blocks.start[block + 1]):
+                row = grid.offset[cell] - base + blocks.row[entry]
+                column = grid.offset[to] - base + blocks.column[entry]
+                rate = slots.rate[slot] * blocks.value[entry]
+                if escaped:
+                    escape[row] += rate if counting else 0.0
+                elif row != column and counting:
+                    start[row + 2] += 1
+                elif row != column:
+                    target[start[row + 1]], value[start[row + 1]] = column, rate
+                    start[row + 1] += 1

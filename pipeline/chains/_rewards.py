@@ -1,0 +1,125 @@
+"""Rewards as arrays over a chain, and the way from their sums back to measures."""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.chains._chain import Chain
+from pipeline.chains._rows import distinct_rows
+from pipeline.models._dynamics import ByCell, Dynamics, Histogram, Mean, PhaseMean
+
+
+class Weights(NamedTuple):
+    """What a state adds to the *sums*: first those by cell, then by state, then the bins."""
+
+    by_cell: np.ndarray  # a row a cell
+    by_state: np.ndarray  # a row a state
+    bins: np.ndarray  # a row a cell: the sums that its probability goes to
+
+
+class RewardTable:
+    """The named rewards on a chain.
+
+    Sums are linear in the state vector, and so is `columns`, which turns them into one column
+    for each number that a reward holds. Neither depends on where the chain is cut.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, chain: Chain, names: Iterable[str], at: Mapping[str, np.ndarray]
+    ) -> None:
+        self._offset = chain.grid.offset
+        rewards = {name: dynamics.reward(name, chain.cells, at) for name in names}
+        count = len(chain.cells)
+        by_cell, by_state = [np.empty((count, 0))], [np.empty((chain.size, 0))]
+        bins = [np.empty((count, 0), dtype=np.int32)]
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._histograms: list[tuple[slice, Histogram]] = []
+        poles: list[int] = []
+        for name, reward in rewards.items():
+            if isinstance(reward, Mean):
+                self._shapes[name] = reward.values.shape[1:]
+                by_cell.append(reward.values.reshape(count, -1))
+                poles += [reward.pole] * by_cell[-1].shape[1]
+        for name, reward in rewards.items():
+            if isinstance(reward, PhaseMean):
+                self._shapes[name] = (len(reward.columns),)
+                for terms in reward.columns:
+                    total = sum((_spread(chain, *term) for term in terms), np.zeros(chain.size))
+                    by_state.append(total[:, None])
+                    poles.append(reward.pole)
+        self.unbinned = self.sum_count = len(poles)
+        for name, reward in rewards.items():
+            if isinstance(reward, Histogram):
+                self._shapes[name] = (*reward.values.shape[1:], len(reward.points))
+                for values in reward.values.reshape(count, -1).T:
+                    bins.append(self._add_bins(values, reward)[:, None])
+                    poles += [0] * len(reward.points)
+        self.poles = np.array(poles, dtype=np.int64)
+        self.weights = Weights(
+            _side_by_side(by_cell, np.float64),
+            _side_by_side(by_state, np.float64),
+            _side_by_side(bins, np.int32),
+        )
+
+    def _add_bins(self, values: np.ndarray, histogram: Histogram) -> np.ndarray:
+        """Odd bins hold the sorted points, and even ones what lies between them."""
+        points = np.unique(histogram.points)
+        sums = slice(self.sum_count, self.sum_count + 2 * len(points) + 1)
+        self._histograms.append((sums, histogram))
+        self.sum_count = sums.stop
+        below = np.searchsorted(points, values, "left") + np.searchsorted(points, values, "right")
+        return sums.start + below
+
+    def sums(self, vector: np.ndarray) -> np.ndarray:
+        """The sums for a vector over all the chain's states."""
+        by_cell, by_state, bins = self.weights
+        masses = np.add.reduceat(vector, self._offset[:-1])
+        result = np.zeros(self.sum_count)
+        result[: self.unbinned] = np.concatenate([masses @ by_cell, vector @ by_state])
+        for labels in bins.T:
+            result += np.bincount(labels, masses, self.sum_count)
+        return result
+
+    def columns(self, sums: np.ndarray) -> np.ndarray:
+        """The rewards' numbers, along the last axis."""
+        parts = [sums[..., : self.unbinned]]
+        for where, histogram in self._histograms:
+            own = 2 * np.searchsorted(np.unique(histogram.points), histogram.points) + 1
+            if histogram.tail:
+                parts.append(np.cumsum(sums[..., where][..., ::-1], axis=-1)[..., -own - 2])
+            else:
+                parts.append(sums[..., where][..., own])
+        return np.concatenate(parts, axis=-1)
+
+    def by_name(self, columns: np.ndarray) -> dict[str, np.ndarray]:
+        """Split the last axis of `columns` among the rewards, each in its own shape."""
+        result, first = {}, 0
+        for name, shape in self._shapes.items():
+            end = first + int(np.prod(shape))
+            result[name] = columns[..., first:end].reshape(columns.shape[:-1] + shape)
+            first = end
+        return result
+
+
+def _side_by_side(parts: list[np.ndarray], dtype: type) -> np.ndarray:
+    result = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)), dtype=dtype)
+    return np.concatenate(parts, axis=1, out=result)
+
+
+def _spread(chain: Chain, weight: np.ndarray | float, phases: Mapping[int, ByCell]) -> np.ndarray:
+    """One term of a `PhaseMean`, as a vector over the states."""
+    count = len(chain.cells)
+    choices = {part: np.broadcast_to(choice, count) for part, (_, choice) in phases.items()}
+    kind, firsts = distinct_rows(np.column_stack([chain.grid.regime, *choices.values()]))
+    patterns = []
+    for cell in firsts:
+        vectors = [np.ones(size) for size in chain.components[chain.grid.regime[cell]]]
+        for part, choice in choices.items():
+            vectors[part] = phases[part].options[choice[cell]]
+        patterns.append(reduce(np.multiply.outer, vectors).ravel())
+    first = np.cumsum([0, *map(len, patterns)])
+    sizes = np.diff(chain.grid.offset)
+    place = np.arange(chain.size) + np.repeat(first[kind] - chain.grid.offset[:-1], sizes)
+    return np.concatenate(patterns)[place] * np.repeat(np.broadcast_to(weight, count), sizes)

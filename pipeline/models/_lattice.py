@@ -1,0 +1,31 @@
+"""The vectors of queue lengths that a truncation keeps."""
+
+import numpy as np
+
+from pipeline.models._dynamics import TooLarge
+
+MAX_CELLS = 30_000_000
+
+
+def lengths_within(weights: np.ndarray, limits: np.ndarray, bound: float) -> np.ndarray:
+    """All n with weights · n ≤ bound and n ≤ limits, by rising total.
+
+    Within a total, those with more customers in the earlier columns come first. That is the
+    order in which a line of queues empties.
+    """
+    room = np.array([bound + 1e-9])
+    total = np.zeros(1, dtype=np.int64)
+    columns: list[np.ndarray] = []
+    for weight, limit in zip(weights, limits, strict=True):
+        longest = np.minimum(room / weight, limit) if weight else np.full(len(room), limit)
+        counts = np.minimum(longest, MAX_CELLS).astype(np.int64) + 1
+        ends = np.cumsum(counts)
+        if ends[-1] > MAX_CELLS:
+            raise TooLarge(f"it has more than {MAX_CELLS:,} combinations of queue lengths")
+        length = (np.repeat(ends, counts) - np.arange(1, ends[-1] + 1)).astype(np.int32)
+        columns = [*(np.repeat(column, counts) for column in columns), length]
+        room = np.repeat(room, counts) - weight * length
+        total = np.repeat(total, counts) + length
+    # NumPy sorts 16-bit keys in linear time.
+    order = np.argsort(total.astype(np.uint16) if total.max() < 2**16 else total, kind="stable")
+    return np.stack([column[order] for column in columns], axis=1)

@@ -1,0 +1,98 @@
+"""Which methods are tried on a curve's steady state, in what order, and with what budget."""
+
+import logging
+
+import numpy as np
+
+from pipeline._measures import LOAD_DERIVATIVE
+from pipeline.models._dynamics import Dynamics, Stability
+from pipeline.models._kinds import Model
+from pipeline.models._queue import Queue
+from pipeline.solvers._layout import chain_measures
+from pipeline.solvers._request import Request, Unsolvable
+from pipeline.solvers._tally import Budget, Tally
+from pipeline.solvers.matrix_analytic._support import supported_measures
+
+logger = logging.getLogger(__name__)
+
+# Finite chains up to this size are solved directly at once.
+SMALL_CHAIN = 50_000
+
+
+def choose_methods(model: Model, dynamics: Dynamics, request: Request) -> list[str]:
+    """`matrix_analytic`, `direct`, and the transformations of the power series, best first."""
+    solver, measures = request.solver, set(request.measures)
+    if solver.method in ("matrix_analytic", "direct"):
+        return [solver.method]
+    if dynamics.load() and any(name.endswith(LOAD_DERIVATIVE) for name in measures):
+        return ["load"]
+    methods = []
+    if solver.method == "auto" and isinstance(model, Queue):
+        methods += ["matrix_analytic"] * (measures <= supported_measures(model))
+        if not measures <= chain_measures(model):
+            return methods
+    series = ["load", "size"] if dynamics.scales_by_load() else ["size"]
+    if solver.transformation != "auto":
+        series = [solver.transformation]
+    if solver.method == "psa":
+        return series
+    if methods or dynamics.depth() is None or dynamics.state_count() <= SMALL_CHAIN:
+        return [*methods, "direct", *series]
+    return [series[0], "direct", *series[1:]]
+
+
+def solve_steady(
+    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+) -> None:
+    """Try each method on the points that the ones before it have left open."""
+    solver = request.solver
+    methods = choose_methods(model, dynamics, request)
+    logger.debug("trying %s on a %s", methods, model.kind)
+    # Each point has the whole budget, of which a shared series uses the same part for all.
+    spent = np.zeros(len(scales))
+    for position, method in enumerate(methods):
+        points = tally.open_points()
+        if not len(points):
+            return
+        share = 1.0 if position == len(methods) - 1 else 0.6
+        for group in [points] if method == "load" else points[:, None]:
+            seconds = share * (solver.budget_seconds - spent[group].max())
+            budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
+            _attempt(method, model, dynamics, scales, group, request, tally, budget)
+            spent[group] += min(seconds, seconds - budget.seconds)
+
+
+def _attempt(
+    method: str,
+    model: Model,
+    dynamics: Dynamics,
+    scales: np.ndarray,
+    points: np.ndarray,
+    request: Request,
+    tally: Tally,
+    budget: Budget,
+) -> None:
+    # The methods are imported as needed, because loading their kernels takes time.
+    point, scale = int(points[0]), float(scales[points[0]])
+    if method == "matrix_analytic":
+        from pipeline.solvers.matrix_analytic._solve import solve_queue
+
+        assert isinstance(model, Queue)
+        try:
+            tally.offer_one(point, solve_queue(model, scale, request))
+        except Unsolvable as reason:
+            tally.advise(points, f"matrix_analytic: {reason}")
+    elif method == "direct":
+        from pipeline.solvers.direct._solve import solve_directly
+
+        solve_directly(dynamics, scale, point, request, tally, budget)
+    else:
+        from pipeline.solvers.psa._solve import solve_by_series
+
+        # A series has a value beyond the onset of overload too, and it means nothing.
+        if dynamics.stability(scales[points].max()) is not Stability.STABLE:
+            sure = np.array([dynamics.stability(s) is Stability.STABLE for s in scales[points]])
+            tally.advise(points[~sure], "psa: it is not known to be stable; use method direct")
+            points = points[sure]
+        if len(points):
+            solve_by_series(dynamics, method, scales, points, request, tally, budget)

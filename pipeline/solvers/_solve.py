@@ -1,0 +1,120 @@
+"""Solving curves: stability, steady state and transients, and the status of each point."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline._errors import StudyError
+from pipeline._status import Status
+from pipeline.models._dynamics import Dynamics, Stability, TooLarge
+from pipeline.models._kinds import Model
+from pipeline.solvers._choice import solve_steady
+from pipeline.solvers._layout import layout, own_shapes
+from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
+from pipeline.solvers._scales import time_scales
+from pipeline.solvers._tally import Tally
+
+logger = logging.getLogger(__name__)
+
+
+def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
+    """Answers for the points of all the curves, in turn. A bad point gets a status, not an error."""
+    shapes = own_shapes(curves[0].model, request)
+    timed = [
+        name for name, measure in layout(curves[0].model, request).items() if measure.transient
+    ]
+    steady = replace(request, measures=tuple(name for name in shapes if name not in timed))
+    transient = replace(request, measures=tuple(timed))
+    answers = Answers.pending((sum(map(len, curves)),), shapes)
+    first = 0
+    for curve in curves:
+        where = slice(first, first + len(curve))
+        first = where.stop
+        try:
+            with np.errstate(all="ignore"):
+                _solve_curve(curve, steady, transient, answers, where)
+        except StudyError as error:
+            answers.status[where], answers.message[where] = Status.INVALID, str(error)
+        except (Unsolvable, TooLarge) as reason:
+            answers.status[where], answers.message[where] = Status.FAILED, str(reason)
+        except Exception as error:
+            logger.debug("a solver broke", exc_info=True)
+            cause = f"the solver broke ({type(error).__name__}: {error}); try another method"
+            answers.status[where], answers.message[where] = Status.FAILED, cause
+    return answers
+
+
+def warm_up(model: Model, request: Request) -> None:
+    """Compile or load the kernels that solving this model begins with."""
+    at = {dim: np.minimum(points, 1)[:1] for dim, points in request.at.items()}
+    brief = request.solver.model_copy(update={"tolerance": 0.1, "budget_seconds": 1.0})
+    solve_curves([Curve(model)], Request(request.measures, at, brief))
+
+
+def _solve_curve(
+    curve: Curve, steady: Request, transient: Request, answers: Answers, where: slice
+) -> None:
+    dynamics = curve.model._dynamics()
+    scales = time_scales(curve, dynamics)
+    tallies = []
+    for request, solve in ((steady, _solve_stable), (transient, _solve_transient)):
+        if request.measures:
+            shapes = {name: answers.values[name].shape[1:] for name in request.measures}
+            tallies.append(Tally(len(scales), shapes, request.solver.tolerance))
+            solve(curve.model, dynamics, scales, request, tallies[-1])
+    answers.status[where] = Status.OK
+    for tally in tallies:
+        _record(tally, dynamics, scales, answers, where)
+
+
+def _solve_stable(
+    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+) -> None:
+    if dynamics.stability(scales.max()) is not Stability.STABLE:
+        tally.unstable[:] = [dynamics.stability(scale) is Stability.UNSTABLE for scale in scales]
+    if not tally.unstable.all():
+        solve_steady(model, dynamics, scales, request, tally)
+
+
+def _solve_transient(
+    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+) -> None:
+    from pipeline.solvers.uniformization._solve import solve_transient
+
+    for point, scale in enumerate(scales.tolist()):
+        try:
+            tally.offer_one(point, solve_transient(model, scale, request))
+        except (Unsolvable, TooLarge) as reason:
+            tally.advise([point], f"uniformization: {reason}")
+
+
+def _record(
+    tally: Tally, dynamics: Dynamics, scales: np.ndarray, answers: Answers, where: slice
+) -> None:
+    """Add the steady or the transient part. The worse status holds, and both messages."""
+    for name in tally.values:
+        tally.values[name][tally.unstable] = tally.errors[name][tally.unstable] = np.nan
+        answers.values[name][where] = tally.values[name]
+        answers.errors[name][where] = tally.errors[name]
+    status, method, message = answers.status[where], answers.method[where], answers.message[where]
+    tally.method[tally.unstable] = ""
+    method[:] = [
+        f"{a}; {b}" if a and b else a or b for a, b in zip(method, tally.method, strict=True)
+    ]
+    for point in np.flatnonzero((tally.excess > 1) | tally.unstable).tolist():
+        found, why = _verdict(tally, point, dynamics, scales[point])
+        status[point] = max(status[point], found)
+        message[point] = f"{message[point]}. {why}" if message[point] else why
+
+
+def _verdict(tally: Tally, point: int, dynamics: Dynamics, scale: float) -> tuple[Status, str]:
+    if tally.unstable[point]:
+        return Status.UNSTABLE, dynamics.explain_instability(scale)
+    advice = tally.advice.get(point, ["loosen the tolerance"])
+    if not tally.answered[point]:
+        return Status.FAILED, ". ".join(advice)
+    times = tally.excess[point]
+    size = f"{times:.2g} times the tolerance" if np.isfinite(times) else "unknown"
+    return Status.INEXACT, ". ".join([f"the error is {size}", *advice])

@@ -1,0 +1,1 @@
+"""The direct method: sparse solves of ever larger truncations."""

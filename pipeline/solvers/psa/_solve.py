@@ -1,0 +1,46 @@
+"""The power-series method: raise the order until the tolerance is met."""
+
+import numpy as np
+
+from pipeline.models._dynamics import Dynamics, TooLarge
+from pipeline.solvers._measuring import Measuring
+from pipeline.solvers._request import Request, Unsolvable
+from pipeline.solvers._tally import Budget, Tally
+from pipeline.solvers.psa._evaluate import evaluate
+from pipeline.solvers.psa._recursion import Recursion
+from pipeline.solvers.psa._schedule import Schedule, stalled
+
+
+def solve_by_series(
+    dynamics: Dynamics,
+    transformation: str,
+    scales: np.ndarray,
+    points: np.ndarray,
+    request: Request,
+    tally: Tally,
+    budget: Budget,
+) -> None:
+    """Offer answers for these points: any number under `load`, or else one."""
+    measuring = Measuring(dynamics, tally.values)
+    unit = 1 / (dynamics.load() or 1) if transformation == "load" else float(scales[points[0]])
+    recursion = Recursion(
+        dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
+    )
+    best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
+    patience = 2 * (dynamics.depth() or 0) + request.at.get("n", np.zeros(1)).max() + 150
+    try:
+        for order in Schedule(recursion, budget):
+            method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
+            values, errors = evaluate(recursion, measuring, scales[points] / unit)
+            excess = tally.offer(points, values, errors, method)
+            if excess.max() <= 1:
+                return
+            improved = excess < best[points] / 3
+            best[points[improved]], best_order[points[improved]] = excess[improved], order
+            hopeless = (excess > 1) & (order > 2 * best_order[points] + patience)
+            tally.advise(points[hopeless], f"psa: {stalled(order)}")
+            points = points[(excess > 1) & ~hopeless]
+            if not len(points):
+                return
+    except (Unsolvable, TooLarge) as reason:
+        tally.advise(points, f"psa: {reason}")
