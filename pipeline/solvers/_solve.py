@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline._status import Status
+from pipeline.chains._described import dynamics_of
 from pipeline.models._dynamics import Dynamics, Stability, TooLarge
 from pipeline.models._kinds import Model
 from pipeline.solvers._choice import solve_steady
@@ -56,7 +57,7 @@ def warm_up(model: Model, request: Request) -> None:
 def _solve_curve(
     curve: Curve, steady: Request, transient: Request, answers: Answers, where: slice
 ) -> None:
-    dynamics = curve.model._dynamics()
+    dynamics = dynamics_of(curve.model)
     scales = time_scales(curve, dynamics)
     tallies = []
     for request, solve in ((steady, _solve_stable), (transient, _solve_transient)):

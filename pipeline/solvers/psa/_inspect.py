@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._errors import StudyError
+from pipeline.chains._described import dynamics_of
 from pipeline.models._dynamics import Stability
 from pipeline.models._kinds import Model
 from pipeline.solvers._measuring import Measuring
@@ -27,7 +28,7 @@ class Inspection(NamedTuple):
 
 
 def inspect_series(model: Model, request: Request, order: int, G: float | None) -> Inspection:
-    (measure,), solver, dynamics = request.measures, request.solver, model._dynamics()
+    (measure,), solver, dynamics = request.measures, request.solver, dynamics_of(model)
     measuring = Measuring(dynamics, [measure])
     if measuring.rewards != (measure,) or model._measures()[measure].transient:
         cause = f"{measure} has no series of its own; ask for a steady-state mean or probability"
