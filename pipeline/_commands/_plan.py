@@ -1,0 +1,89 @@
+"""`qstudy plan`."""
+
+import math
+from typing import Any
+
+from dask.utils import format_bytes, format_time
+
+from pipeline._commands._output import DONE, counted, say, say_fields
+from pipeline._printing import mask_settings
+from pipeline.runtime._clusters import automatic_workers, cluster_class
+from pipeline.runtime._execute import time_limit
+from pipeline.runtime._plan import Plan, make_plan
+from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, Size, load_settings
+from pipeline.store._create import check_names
+from pipeline.study._loading import load_study
+from pipeline.study._sweep import Sweep
+
+
+def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
+    sweep = Sweep(load_study(study, overrides))
+    check_names(sweep)
+    settings = load_settings(cluster)
+    planned = make_plan(sweep)
+    script = _job_script(settings)
+    say(": ".join(filter(None, [sweep.study.name, sweep.study.description])))
+    say_fields(_work(sweep, planned))
+    say("\nCluster")
+    say_fields(_effective(settings, sweep, planned))
+    memory = settings.memory if isinstance(settings, Local | Jobs) else None
+    if memory is not None and planned.task_bytes * settings.threads > memory:  # type: ignore[union-attr]
+        say("\nA task may need more than its share of a worker's memory; its points would fail.")
+    if script is not None:
+        say(f"\nJob script\n{mask_settings(script).strip()}")
+    return DONE
+
+
+def _work(sweep: Sweep, planned: Plan) -> dict[str, str]:
+    sizes = " x ".join(f"{n:,} {dim}" for dim, n in zip(sweep.dims, sweep.shape, strict=True))
+    shared = f" (each serves every {sweep.curve_dim})" if sweep.curve_dim else ""
+    largest = counted(math.prod(planned.grid.chunks), "point")
+    return {
+        "Points": f"{sweep.size:,}" + f" ({sizes})" * bool(sizes),
+        "Solves": f"{sweep.solves:,}{shared}",
+        "Tasks": f"{len(planned.grid):,} of up to {largest}, then "
+        + counted(len(sweep.study.reducers), "reducer"),
+        "Estimated time": f"{format_time(planned.seconds)} on one core",
+        "Estimated memory": f"{format_bytes(int(planned.task_bytes))} a task",
+        "Results": f"{format_bytes(planned.result_bytes)} before compression",
+    }
+
+
+def _job_script(settings: Settings) -> str | None:
+    if isinstance(settings, ByClass):
+        cluster_class(settings)
+    if not isinstance(settings, Jobs):
+        return None
+    from pipeline.runtime._jobs import job_script
+
+    return job_script(settings)
+
+
+def _effective(settings: Settings, sweep: Sweep, planned: Plan) -> dict[str, str]:
+    """Every setting that applies, with the automatic ones worked out."""
+    values: dict[str, Any] = {"kind": settings.kind} | dict(settings)
+    values["time_limit"] = time_limit(sweep, settings.time_limit)
+    if isinstance(settings, Jobs):
+        values["lifetime"] = settings.worker_lifetime
+    if isinstance(settings, Local) and settings.workers is None:
+        values["workers"] = automatic_workers(settings, planned, len(planned.grid))
+    return {
+        f"  {name.removesuffix('_name')}": mask_settings(_text(name, value))
+        for name, value in values.items()
+        if value not in (None, {})
+    }
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, Size):
+        return (
+            f"{value.maximum}" if value.fixed else f"{value.minimum} to {value.maximum}, adaptive"
+        )
+    if name in ("time_limit", "lifetime", "walltime", "timeout"):
+        return f"{value:g} s"
+    if name == "memory":
+        return format_bytes(value)
+    if name == "tls":
+        return ", ".join(f"{key} {file}" for key, file in value if file)
+    # Options may hold secrets under any name.
+    return ", ".join(value) if name == "options" else str(value)

@@ -1,0 +1,115 @@
+"""`qstudy show`, `report` and `diff`: reading stores."""
+
+import math
+import sys
+from collections.abc import Mapping
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from pipeline._commands._output import BROKEN, DONE, counted, say, say_fields
+from pipeline._printing import describe_place, file_name
+from pipeline._status import Status
+from pipeline.reducers._apply import verdicts
+from pipeline.store._claim import is_claimed
+from pipeline.store._folder import folder_at
+from pipeline.store._open import open_results, open_tree, resolve
+from pipeline.store._store import Store
+
+_EXPLAINED = (Status.FAILED, Status.INVALID, Status.INEXACT, Status.UNSTABLE)
+_EXAMPLES = 3
+_CHUNKS_SEARCHED = 20
+
+
+def show(location: str) -> int:
+    store = resolve(folder_at(location))
+    summarise(store, store.survey().counts)
+    return DONE
+
+
+def summarise(store: Store, counts: Mapping[str, int]) -> None:
+    attrs = store.attrs
+    tree = open_tree(store)
+    sizes = [f"{size:,} {dim}" for dim, size in zip(store.dims, store.grid.shape, strict=True)]
+    say(": ".join(filter(None, [attrs["name"], attrs["description"]])))
+    say_fields(
+        {
+            "Store": store.folder,
+            "Points": f"{math.prod(store.grid.shape):,}" + f" ({' x '.join(sizes)})" * bool(sizes),
+            "Measures": ", ".join(attrs["measures"]),
+            "Status": ", ".join(f"{count:,} {name}" for name, count in counts.items() if count),
+            "Progress": _progress(store, counts),
+        }
+    )
+    for status in _EXPLAINED:
+        if count := counts[status.name.lower()]:
+            say(f"\n{counted(count, f'{status.name.lower()} point')}, such as:")
+            for message, place in _examples(store, tree, status).items():
+                say(f"  {place}{message}")
+    for name in attrs["reducers"]:
+        say(f"\n{name}:")
+        group = tree.children[name]
+        for sentence in verdicts(group) or [f"holds {', '.join(map(str, group.data_vars))}"]:
+            say(f"  {sentence}")
+    for name, error in attrs.get("reducer_errors", {}).items():
+        say(f"\n{name}:\n  this reducer failed: {error}")
+
+
+def _progress(store: Store, counts: Mapping[str, int]) -> str:
+    if "finished" in store.attrs and not counts["pending"]:
+        return f"finished at {store.attrs['finished']}"
+    total = sum(counts.values())
+    done = total - counts["pending"]
+    state = "running" if is_claimed(store.folder) else "stopped; the same run resumes it"
+    return f"{done:,} of {total:,} points ({100 * done // total}%), {state}"
+
+
+def _examples(store: Store, tree: xr.DataTree, wanted: Status) -> dict[str, str]:
+    """A few distinct messages of points with this status, each with its first place."""
+    examples: dict[str, str] = {}
+    cells = (cell for cell, status in store.written_statuses() if (status == wanted).any())
+    for cell in islice(cells, _CHUNKS_SEARCHED):
+        chunk, region = store.read_chunk(cell), store.grid.region(cell)
+        for index in np.argwhere(chunk["status"] == wanted):
+            if (message := chunk["message"][tuple(index)]) not in examples:
+                steps = zip(store.dims, region, index, strict=True)
+                place = describe_place(
+                    {d: tree.variables[d].values[part.start + k] for d, part, k in steps}
+                )
+                examples[message] = place and f"{place.lstrip()}: "
+            if len(examples) == _EXAMPLES:
+                return examples
+    return examples
+
+
+def export_csv(location: str, file: Path | None) -> int:
+    from pipeline.report._csv import write_csv
+
+    tree = open_results(location)
+    if file is None:
+        write_csv(tree, sys.stdout)
+    else:
+        with file.open("w", encoding="utf-8", newline="") as stream:
+            write_csv(tree, stream)
+    return DONE
+
+
+def report(location: str, file: Path | None) -> int:
+    from pipeline.report._html import write_report
+
+    tree = open_results(location)
+    file = file or Path(f"{file_name(tree.attrs['name'])}.html")
+    write_report(tree, file)
+    say(f"Wrote {file}")
+    return DONE
+
+
+def diff(old: str, new: str, strict: bool) -> int:
+    from pipeline.store._diff import compare_stores
+
+    difference = compare_stores(resolve(folder_at(old)), resolve(folder_at(new)))
+    for sentence in difference.sentences():
+        say(sentence)
+    return BROKEN if strict and (difference.moved or difference.status_changes) else DONE

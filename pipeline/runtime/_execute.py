@@ -1,0 +1,116 @@
+"""Completing one store: the steps that `run` and `regenerate` share."""
+
+import contextlib
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cloudpickle
+
+from pipeline._errors import StudyError
+from pipeline._printing import mask_credentials
+from pipeline.runtime._clusters import Cluster
+from pipeline.runtime._errors import RunError
+from pipeline.runtime._job import Job, installed_version
+from pipeline.runtime._plan import Plan, make_plan
+from pipeline.runtime._progress import Progress
+from pipeline.solvers._request import SOLVER_REVISION
+from pipeline.store._claim import Claim
+from pipeline.store._folder import StorageError
+from pipeline.store._prepare import RETRIED, Prepared, finish_store, prepare_store
+from pipeline.store._store import Documents, Store
+from pipeline.study._sweep import Sweep
+
+# Solvers give up by themselves at their budget; the limit is for one that does not.
+_BUDGETS_IN_A_LIMIT = 5
+_SHORTEST_LIMIT_SECONDS = 10.0
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished store, and how many of its points this run solved or took from other stores."""
+
+    store: Store
+    counts: dict[str, int]
+    solved: int
+    reused: int
+
+
+def time_limit(sweep: Sweep, given: float | None) -> float:
+    budget = sweep.request.solver.budget_seconds
+    return given or max(_BUDGETS_IN_A_LIMIT * budget, _SHORTEST_LIMIT_SECONDS)
+
+
+def execute(
+    sweep: Sweep,
+    claim: Claim,
+    cluster: Cluster,
+    progress: Progress,
+    *,
+    retry: bool = False,
+    overwrite: bool = False,
+    sources: Sequence[Store] = (),
+) -> Outcome:
+    """Compute what the claimed store lacks. If it lacks nothing, no cluster is started."""
+    plan = make_plan(sweep)
+    prepared = prepare_store(
+        claim, sweep, plan.grid.chunks, retry=retry, overwrite=overwrite, sources=sources
+    )
+    survey, reused = prepared.survey, 0
+    reduced: dict[str, Documents | str] = {}
+    if survey.pending or prepared.reducers:
+        job = _make_job(sweep, claim, plan, prepared, time_limit(sweep, cluster.time_limit), retry)
+        reused, reduced = _compute(job, plan, prepared, cluster, progress)
+        survey = prepared.store.survey()
+    if survey.pending:
+        raise RunError(f"{survey.counts['pending']:,} points did not reach the store")
+    groups = {name: found for name, found in reduced.items() if not isinstance(found, str)}
+    errors = {name: found for name, found in reduced.items() if isinstance(found, str)}
+    store = finish_store(claim, prepared.store, sweep, groups, errors)
+    return Outcome(store, survey.counts, prepared.survey.counts["pending"] - reused, reused)
+
+
+def _make_job(
+    sweep: Sweep, claim: Claim, plan: Plan, prepared: Prepared, limit: float, retry: bool
+) -> Job:
+    try:
+        pickled = cloudpickle.dumps(sweep)
+    except (TypeError, pickle.PicklingError) as error:
+        raise StudyError(
+            f"a function of this study cannot be sent to workers: {error}; let it use no open "
+            "file, lock or connection from outside itself"
+        ) from None
+    return Job(
+        claim=claim,
+        store=prepared.store,
+        version=installed_version(),
+        solver_revision=SOLVER_REVISION,
+        pickled_sweep=pickled,
+        curve_axis=None if sweep.curve_dim is None else sweep.dims.index(sweep.curve_dim),
+        point_seconds=plan.seconds / sweep.size,
+        time_limit=limit,
+        donors=prepared.donors,
+        not_reused=RETRIED if retry else (),
+    )
+
+
+def _compute(
+    job: Job, plan: Plan, prepared: Prepared, cluster: Cluster, progress: Progress
+) -> tuple[int, dict[str, Documents | str]]:
+    from pipeline.runtime._graph import WorkersLost, check_workers, compute
+
+    pending = prepared.survey.pending
+    client = cluster.connect(plan, len(pending))
+    try:
+        check_workers(client, job)
+        for _ in range(_ROUNDS - 1):
+            with contextlib.suppress(WorkersLost):
+                return compute(client, cluster, job, pending, prepared.reducers, progress)
+            pending = job.store.survey().pending
+        return compute(client, cluster, job, pending, prepared.reducers, progress)
+    except (RunError, StorageError):
+        raise
+    except Exception as error:
+        cause = f"the cluster failed: {type(error).__name__}: {error}"
+        raise RunError(mask_credentials(cause)) from error

@@ -1,0 +1,56 @@
+"""How a study is cut into tasks. Nothing here lists points."""
+
+import math
+from dataclasses import dataclass
+
+from pipeline.store._grid import Grid, fill_chunks
+from pipeline.study._sweep import Sweep
+
+# What one more task costs in scheduling and in files.
+TASK_OVERHEAD_SECONDS = 0.02
+SHORTEST_TASK_SECONDS = 0.2
+# Time and space that a point takes outside the solver: indexing, text and copies.
+POINT_SECONDS = 2e-6
+POINT_BYTES = 200
+LARGEST_CHUNK_BYTES = 2**24
+_COPIES_OF_A_CHUNK = 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each chunk of the grid is one task, which is its only writer. Costs are estimates."""
+
+    grid: Grid
+    seconds: float
+    task_bytes: float
+    result_bytes: int
+
+
+def make_plan(sweep: Sweep) -> Plan:
+    """Size tasks by their estimated cost.
+
+    Short tasks waste overhead, and long ones leave workers idle at the end and lose more to a
+    kill. The geometric mean of the overhead and the whole study's time balances the two.
+    """
+    cost = sweep.cost()
+    axes = list(reversed(range(len(sweep.dims))))
+    curve_points = 1
+    if sweep.curve_dim is not None:
+        curve_axis = sweep.dims.index(sweep.curve_dim)
+        axes.sort(key=lambda axis: axis != curve_axis)
+        curve_points = sweep.shape[curve_axis]
+    point_seconds = cost.seconds / curve_points + POINT_SECONDS
+    value_bytes = 2 * 8 * sum(math.prod(shape) for shape in sweep.own_shapes.values())
+    seconds = sweep.size * point_seconds
+    task_seconds = max(math.sqrt(seconds * TASK_OVERHEAD_SECONDS), SHORTEST_TASK_SECONDS)
+    # A curve is cut only for lack of room, since each part would repeat its solve.
+    points = max(task_seconds / point_seconds, curve_points)
+    points = min(points, LARGEST_CHUNK_BYTES / (value_bytes + POINT_BYTES))
+    chunks = fill_chunks(sweep.shape, points, axes)
+    chunk_bytes = math.prod(chunks) * (value_bytes + POINT_BYTES)
+    return Plan(
+        grid=Grid(sweep.shape, chunks),
+        seconds=seconds,
+        task_bytes=cost.bytes + _COPIES_OF_A_CHUNK * chunk_bytes,
+        result_bytes=sweep.size * (value_bytes + 1),
+    )

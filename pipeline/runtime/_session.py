@@ -1,0 +1,85 @@
+"""What a sandbox does for its worker: solving regions and applying reducers."""
+
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from pipeline.runtime._errors import RunError
+from pipeline.solvers._request import SOLVER_REVISION
+from pipeline.solvers._solve import warm_up
+from pipeline.store._grid import Region
+from pipeline.store._groups import write_group
+from pipeline.store._open import open_tree
+from pipeline.store._store import Chunk, Documents, Store
+from pipeline.study._dataset import result_arrays
+from pipeline.study._sweep import Sweep
+
+
+class Session:
+    sweep: Sweep
+
+    def load(self, pickled_sweep: bytes, solver_revision: int, path: list[str]) -> None:
+        if solver_revision != SOLVER_REVISION:
+            raise RunError(
+                f"a worker has solver revision {SOLVER_REVISION}, and this run {solver_revision}; "
+                "install the same qstudy everywhere and restart the workers"
+            )
+        sys.path += [entry for entry in path if entry not in sys.path]
+        self.sweep = pickle.loads(pickled_sweep)
+
+    def warm_up(self) -> None:
+        for model in self.sweep.sample_models():
+            warm_up(model, self.sweep.request)
+
+    def solve(self, region: Region, wanted: np.ndarray) -> Chunk:
+        return result_arrays(self.sweep.solve_region(region, None if wanted.all() else wanted))
+
+    def reduce(self, store: Store, name: str) -> Documents:
+        import dask
+        import xarray as xr
+
+        from pipeline.reducers._apply import apply_reducer, needs_approximations
+        from pipeline.study._approximate import approximate
+
+        spec = self.sweep.study.reducers[name]
+        # One chunk at a time keeps the memory bounded.
+        with dask.config.set(scheduler="synchronous"):
+            results = open_tree(store).to_dataset()
+            approximations = approximate(self.sweep.study) if needs_approximations(spec) else None
+            reduced = apply_reducer(spec, results, approximations)
+            try:
+                xr.DataTree.from_dict({"/": results, name: reduced})
+            except ValueError:
+                raise RunError(
+                    "its result has other coordinates than the study's dimension of the same "
+                    "name; rename that dimension in the result"
+                ) from None
+            return write_group(store.folder, name, reduced)
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, report: Callable[[bool], None]) -> None:
+        self._report = report
+        self._depth = 0
+
+    def on_start(self, _: Any) -> None:
+        self._step(+1)
+
+    def on_end(self, _: Any) -> None:
+        self._step(-1)
+
+    def _step(self, change: int) -> None:
+        if threading.current_thread() is threading.main_thread():
+            before, self._depth = self._depth, self._depth + change
+            if 0 in (before, self._depth):
+                self._report(self._depth > 0)
+
+
+def report_compiling(report: Callable[[bool], None]) -> None:
+    """Tell when Numba starts and stops compiling, which no point's time limit should count."""
+    event.register("numba:compiler_lock", _CompileListener(report))

@@ -1,0 +1,40 @@
+"""The main program of a worker of the local cluster. It ends when its standard input closes."""
+
+import asyncio
+import json
+import logging
+import os
+import sys
+import threading
+from typing import Any
+
+from pipeline.runtime._sandbox import start_sandboxes
+
+
+def main() -> None:
+    options = json.loads(sys.argv[1])
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    start_sandboxes(options["nthreads"])
+    asyncio.run(_work(options))
+    # Python would wait for a task's thread, whose chunk now belongs to another worker.
+    os._exit(0)
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+async def _work(options: dict[str, Any]) -> None:
+    import dask
+    from distributed import Worker
+
+    # The run reports errors itself, and sampling a thread that only waits tells nothing.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    async with Worker(**options) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""A new, empty store for a study, and the facts that identify one."""
+
+import functools
+import hashlib
+import json
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from pipeline.solvers._request import SOLVER_REVISION
+from pipeline.store._array import Array, data_type_of
+from pipeline.store._folder import Folder
+from pipeline.store._grid import Grid
+from pipeline.store._groups import check_node_name, coordinates_attribute, write_variables
+from pipeline.store._reuse import KEYS_FILE, ValueKeys
+from pipeline.store._store import DOCUMENT, FORMAT_VERSION, Store, to_json
+from pipeline.study._dataset import own_coordinate_attrs
+from pipeline.study._sweep import Sweep
+
+_LIBRARIES = ("qstudy", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
+
+
+def _digest(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+
+
+def keys_of(sweep: Sweep) -> ValueKeys:
+    return {dim: [_digest(key) for key in sweep.value_keys(dim)] for dim in sweep.dims}
+
+
+def reducer_digests(sweep: Sweep) -> dict[str, str | None]:
+    """None stands for a Python function, which may have changed since any earlier run."""
+    return {
+        name: None if spec.kind == "custom" else _digest(spec.model_dump_json())
+        for name, spec in sweep.study.reducers.items()
+    }
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {name: metadata.version(name) for name in _LIBRARIES}
+    return found | {"python": platform.python_version(), "solver_revision": str(SOLVER_REVISION)}
+
+
+def description(sweep: Sweep) -> dict[str, Any]:
+    """The attributes that can change while every value stays as it is."""
+    study = sweep.study
+    return {"name": study.name, "description": study.description or "", "study": sweep.text}
+
+
+def check_names(sweep: Sweep) -> None:
+    for name in (*sweep.coords, *sweep.layout, *sweep.study.reducers):
+        check_node_name(name)
+
+
+def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: ValueKeys) -> Store:
+    """Write coordinates and metadata. Every point reads as pending."""
+    import xarray as xr
+
+    own = {dim: (dim, at, own_coordinate_attrs(dim)) for dim, at in sweep.own_coords.items()}
+    coords = xr.Dataset(coords=xr.Coordinates({**sweep.coords, **own}, indexes={}))
+    arrays = {}
+    for name, variable in sweep.variables.items():
+        own_shape = tuple(len(sweep.own_coords[dim]) for dim in variable.dims[len(sweep.dims) :])
+        grid = Grid(sweep.shape + own_shape, chunks + own_shape)
+        data_type = data_type_of(np.dtype(variable.dtype))
+        arrays[name] = Array(variable.dims, grid, data_type, variable.attrs).document()
+    for name in (*coords.coords, *arrays):
+        folder.remove(str(name))
+    nodes = write_variables(folder, coords.variables) | arrays
+    files = {f"{name}/{DOCUMENT}": to_json(document) for name, document in arrays.items()}
+    folder.write(files | {KEYS_FILE: json.dumps(keys).encode()})
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        **description(sweep),
+        "fingerprint": sweep.fingerprint,
+        "basis": sweep.basis,
+        "measures": list(sweep.layout),
+        "versions": versions(),
+        "started": now(),
+        "reducers": {},
+        **coordinates_attribute(coords),
+    }
+    return Store(folder, attrs, nodes).commit()

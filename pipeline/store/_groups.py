@@ -1,0 +1,115 @@
+"""Writing xarray's variables as nodes of a store, and removing them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipeline._errors import StudyError
+from pipeline.store._array import Array, data_type_of
+from pipeline.store._folder import Folder
+from pipeline.store._grid import Grid, Region, fill_chunks, view
+from pipeline.store._store import DOCUMENT, Documents, Store, group_document, to_json
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_VALUES_IN_A_CHUNK = 2**18
+
+
+def check_node_name(name: str) -> None:
+    if name == DOCUMENT or name.startswith((".", "__")) or set(name) & set("/\\\0") or not name:
+        raise StudyError(
+            f"{name!r} cannot name a part of a store; use no slash, and no leading '.' or '__'"
+        )
+
+
+@dataclass(frozen=True)
+class _Target:
+    """Where `dask.array.store` puts whole chunks."""
+
+    folder: Folder
+    array: Array
+
+    def __setitem__(self, region: Region, values: np.ndarray) -> None:
+        steps = zip(region, self.array.grid.chunks, strict=True)
+        cell = tuple((part.start or 0) // step for part, step in steps)
+        self.folder.write({self.array.key(cell): self.array.encode(_storable(values))})
+
+
+def _storable(values: Any) -> np.ndarray:
+    values = np.asarray(values)
+    if values.dtype.kind != "O":
+        return values
+    # Pandas marks missing text with None or NaN.
+    texts = ["" if item is None or item != item else str(item) for item in values.flat]
+    return np.array(texts, dtype=object).reshape(values.shape)
+
+
+def write_variables(folder: Folder, variables: Mapping[Hashable, "xr.Variable"]) -> Documents:
+    """Write each variable as an array; those that are lazy in one pass, a chunk at a time."""
+    documents, files, sources = {}, {}, []
+    targets: list[Any] = []
+    for name, variable in variables.items():
+        check_node_name(str(name))
+        array = _array_for(variable)
+        documents[str(name)] = array.document()
+        files[f"{name}/{DOCUMENT}"] = to_json(documents[str(name)])
+        if variable.chunks is not None and variable.size:
+            sources.append(variable.data.rechunk(array.grid.chunks))
+            targets.append(_Target(folder / str(name), array))
+            continue
+        values = _storable(variable.values)
+        for cell in np.ndindex(array.grid.counts):
+            part = view(values, array.grid.region(cell))
+            files[f"{name}/{array.key(cell)}"] = array.encode(part)
+    folder.write(files)
+    if sources:
+        import dask.array
+
+        dask.array.store(sources, targets, lock=False, scheduler="synchronous")
+    return documents
+
+
+def _array_for(variable: "xr.Variable") -> Array:
+    if variable.chunks is None:
+        chunks = fill_chunks(variable.shape, _VALUES_IN_A_CHUNK, reversed(range(variable.ndim)))
+    else:
+        chunks = tuple(max(1, *cuts) for cuts in variable.chunks)
+    dims = tuple(map(str, variable.dims))
+    return Array(dims, Grid(variable.shape, chunks), data_type_of(variable.dtype), variable.attrs)
+
+
+def coordinates_attribute(dataset: "xr.Dataset") -> dict[str, str]:
+    """How xarray learns which arrays are coordinates though they are no dimension's."""
+    names = [str(name) for name in dataset.coords if name not in dataset.dims]
+    return {"coordinates": " ".join(names)} if names else {}
+
+
+def write_group(folder: Folder, name: str, dataset: "xr.Dataset") -> Documents:
+    """Write a group. It becomes part of the store when the root lists the documents returned."""
+    folder.remove(name)
+    attrs = {**dataset.attrs, **coordinates_attribute(dataset)}
+    arrays = write_variables(folder / name, dataset.variables)
+    folder.write({f"{name}/{DOCUMENT}": to_json(group_document(attrs, arrays))})
+    # The root's list is flat.
+    return {name: group_document(attrs, {}), **{f"{name}/{k}": v for k, v in arrays.items()}}
+
+
+def without_groups(store: Store, names: set[str]) -> Store:
+    nodes = {path: node for path, node in store.nodes.items() if path.split("/")[0] not in names}
+    digests = {name: d for name, d in store.attrs["reducers"].items() if name not in names}
+    return replace(store, nodes=nodes).with_attrs(reducers=digests)
+
+
+def remove_unlisted_nodes(folder: Folder, listed: Documents) -> None:
+    """Remove the arrays and groups that the root does not list, and no file of the user's."""
+    for name in folder.names():
+        node = folder / name
+        if name not in listed and node.read(DOCUMENT) is not None:
+            # Its document goes last, so that half a node is still known for one.
+            for part in node.names():
+                if part != DOCUMENT:
+                    node.remove(part)
+            folder.remove(name)
