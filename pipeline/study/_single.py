@@ -13,6 +13,8 @@ from pipeline.models._kinds import Model, parse_model
 from pipeline.solvers._layout import check_request, layout, own_coords
 from pipeline.solvers._request import Curve, Request, Solver
 from pipeline.study._dataset import result_dataset
+from pipeline.study._inputs import with_nets
+from pipeline.study._origin import Origin
 from pipeline.study._plain import plain
 from pipeline.study._solving import reshaped
 from pipeline.study._wanted import At, Measures, at_arrays
@@ -61,7 +63,9 @@ def prepare(
 ) -> tuple[Model, Request]:
     """The typed model and request of a call from Python, checked against each other."""
     try:
-        typed = parse_model(model if isinstance(model, Spec) else plain(model))
+        data = model if isinstance(model, Spec) else plain(model)
+        names_file = isinstance(data, dict) and "file" in data
+        typed = parse_model(with_nets(data, (), Origin()) if names_file else data)
     except StudyError as error:
         raise under(["model"], error) from None
     wanted = {"measures": measures, "at": {} if at is None else at, "solver": solver}

@@ -55,7 +55,7 @@ class Frame:
             [self.places[dim][name] for name in names[dim]] if dim in names else range(size)
             for dim, size in zip(self.layout[measure].dims, self.shapes[measure], strict=True)
         ]
-        return np.ix_(places, *own)
+        return np.ix_(places, *map(np.array, own))
 
 
 def solve_groups(

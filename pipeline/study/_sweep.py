@@ -10,14 +10,15 @@ import numpy as np
 from pipeline._errors import StudyError, under
 from pipeline._expressions import Reference
 from pipeline.models._kinds import Model
-from pipeline.reducers._specs import check_reducer
+from pipeline.reducers._specs import Compare, check_reducer
 from pipeline.solvers import _layout
+from pipeline.solvers._approximations import check_approximable
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
 from pipeline.study import _axes as axes
 from pipeline.study._dataset import result_variables
 from pipeline.study._digest import digest, number_text
-from pipeline.study._grouping import Grouper
-from pipeline.study._inputs import table_reader
+from pipeline.study._grouping import Group, Grouper
+from pipeline.study._inputs import table_reader, with_nets
 from pipeline.study._names import check_reducer_names, named_coords
 from pipeline.study._plain import plain
 from pipeline.study._solving import Frame, solve_groups
@@ -48,9 +49,10 @@ class Sweep:
     def _lay_out(self, read_table: TableReader) -> None:
         study = self.study
         self.request = Request(study.measures, at_arrays(study.at), study.solver)
-        self._template = with_holes(study.model, ("model",))
+        self._template = with_holes(with_nets(study.model, ("model",), study._origin), ("model",))
         self._where = None if study.where is None else _condition(study.where)
-        self._space = Space(study.parameters, [self._template, self._where], read_table)
+        parameters = with_nets(study.parameters, ("parameters",), study._origin)
+        self._space = Space(parameters, [self._template, self._where], read_table)
         self._grouper = Grouper(self._template, self._where, self._space)
         self._samples = survey(self._grouper, self.request)
         self._frame = Frame(list(self._samples.values()), self.request)
@@ -70,6 +72,8 @@ class Sweep:
         for name, spec in self.study.reducers.items():
             try:
                 check_reducer(spec, self.dims, own_dims, coords)
+                if isinstance(spec, Compare):
+                    check_approximable(self.sample_models())
             except StudyError as error:
                 raise under(["reducers", name], error) from None
 
@@ -105,7 +109,9 @@ class Sweep:
         """A digest of what must be equal before a point with equal value keys is reused."""
         names = {name for name, *_ in self._used}
         constants = sorted(item for item in self._space.constants.items() if item[0] in names)
-        request = [sorted(self.request.measures), self.request.solver.model_dump()]
+        # An error holds whatever the budget was, so a larger one keeps the points already solved.
+        solver = self.request.solver.model_dump(exclude={"budget_seconds", "budget_gigabytes"})
+        request = [sorted(self.request.measures), solver]
         model = [self._template, self._where, constants, sorted(self.dims)]
         return digest([SOLVER_REVISION, model, request, sorted(self.own_coords.items())])
 
@@ -142,12 +148,15 @@ class Sweep:
                 slice(None) if dim == self.curve_dim else slice(at, at + 1)
                 for dim, at in zip(self.dims, index, strict=True)
             )
-            _, places, points = self._points(region, None)
-            groups = self._grouper.groups(points, len(places))
-            curves = [group.curve for group in groups if group.curve is not None]
+            curves = [group.curve for group in self.groups(region)[1] if group.curve is not None]
             costs += [_layout.estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
         seconds, sizes = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
         return Cost(sum(seconds) / len(seconds), max(sizes))
+
+    def groups(self, region: Region) -> tuple[tuple[int, ...], Iterator[Group]]:
+        """The region's shape, and its points in groups, by their flat places in it."""
+        shape, places, points = self._points(region, None)
+        return shape, self._grouper.groups(points, len(places))
 
     def solve_region(self, region: Region, wanted: np.ndarray | None = None) -> Answers:
         """Answers shaped like `region`. Points that are not `wanted` stay pending."""

@@ -1,0 +1,105 @@
+"""The JSON Schema of study files, for editors. `load_study` remains the judge of a study."""
+
+from typing import Any
+
+from pydantic import Field, TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+from pipeline.models._kinds import Model
+from pipeline.study._spec import Study
+
+Schema = dict[str, Any]
+
+_EXPRESSION = {"$ref": "#/$defs/Expression"}
+_ARITHMETIC = {"$ref": "#/$defs/Arithmetic"}
+# Fields that take one item in place of a list of them.
+_ONE_OR_MANY = {"arrivals", "S0", "S1", "measures", "over", "subject_to", "n", "x", "time", "q"}
+
+
+class _StudyFile(Study):
+    """A parameter study of a queueing system."""
+
+    model: Model = Field()
+
+
+class _Generator(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def study_schema() -> Schema:
+    """The schema, in which any part of a model may be an `$expression`."""
+    strict = TypeAdapter(_StudyFile).json_schema(schema_generator=_Generator)
+    in_models = TypeAdapter(Model).json_schema()["$defs"].keys()
+    schema = _relaxed(strict | {"title": "qstudy study"}, fillable=False)
+    schema["properties"]["model"] = _or(schema["properties"]["model"], _EXPRESSION)
+    schema["properties"]["parameters"]["additionalProperties"] = _parameter()
+    schema["$defs"] = {
+        name: _relaxed(part, fillable=name in in_models) for name, part in strict["$defs"].items()
+    } | {
+        "Expression": {"type": "string", "pattern": r"\$", "description": "Such as 1 - $p."},
+        "Arithmetic": {"type": "string", "pattern": "[0-9]", "description": "Such as 1/3."},
+    }
+    return {"$schema": _Generator.schema_dialect} | schema
+
+
+def _parameter() -> Schema:
+    forms = ("Range", "Permutations", "Cases", "Table", "Sample")
+    constants = [
+        {"type": ["number", "string", "boolean"]},
+        {"type": "object", "required": ["kind"]},
+    ]
+    values = {"type": "array", "minItems": 1, "items": {"not": {"type": ["array", "object"]}}}
+    return _or(*({"$ref": f"#/$defs/{form}"} for form in forms), values, *constants)
+
+
+def _relaxed(schema: Schema, fillable: bool) -> Schema:
+    """A schema of typed objects, widened to what files may say in their place."""
+
+    def member(part: Any, name: str = "") -> Any:
+        if not isinstance(part, dict):
+            return part
+        part = _relaxed(part, fillable)
+        if name in _ONE_OR_MANY:
+            arrays = [option for option in _options(part) if option.get("type") == "array"]
+            part = _or(part, *(array["items"] for array in arrays))
+        return _or(part, _EXPRESSION) if fillable else part
+
+    schema = {key: value for key, value in schema.items() if key != "discriminator"}
+    for key in schema.keys() & {"items", "additionalProperties"}:
+        schema[key] = member(schema[key])
+    if "prefixItems" in schema:
+        schema["prefixItems"] = [member(item) for item in schema["prefixItems"]]
+    if "properties" in schema:
+        schema["properties"] = {k: member(part, k) for k, part in schema["properties"].items()}
+        if "kind" in schema["properties"]:
+            schema["required"] = list(dict.fromkeys(["kind", *schema.get("required", [])]))
+    if options := schema.pop("oneOf", None) or schema.pop("anyOf", None):
+        return schema | _or(*(_relaxed(option, fillable) for option in options))
+    return _relaxed_scalar(schema)
+
+
+def _relaxed_scalar(schema: Schema) -> Schema:
+    bounds = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+    schema = {bounds.get(key, key): value for key, value in schema.items()}
+    if schema.get("type") in ("number", "integer"):
+        return _or(schema, _ARITHMETIC)
+    if schema.get("type") == "string" and not schema.keys() & {"const", "enum"}:
+        return schema | {"type": ["string", "integer"]}
+    return schema
+
+
+def _options(schema: Schema) -> list[Schema]:
+    return schema.get("anyOf", [schema])
+
+
+def _or(*schemas: Schema) -> Schema:
+    options: list[Schema] = []
+    for schema in schemas:
+        options += [option for option in _options(schema) if option not in options]
+    notes = {key: value for key, value in schemas[0].items() if key != "anyOf"}
+    return (
+        options[0]
+        if len(options) == 1
+        else (notes if "anyOf" in schemas[0] else {}) | {"anyOf": options}
+    )
