@@ -9,11 +9,8 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from benchmarks.calibration.cases import read_cases
-from benchmarks.calibration.judge import Check, Outcome, judge
-from benchmarks.calibration.reference.parts import Data
+from benchmarks.calibration.judge import Check, Outcome, judge_or_blame
 from benchmarks.calibration.report import report, targets
 
 
@@ -24,8 +21,11 @@ def main() -> int:
         sys.exit(f"No case's id matches {args.only!r}.")
     outcomes = _read_log(args.log) if args.log and args.log.exists() else {}
     waiting = [case for case in cases if case["id"] not in outcomes]
+    solve = partial(
+        judge_or_blame, method=args.method, tolerance=args.tolerance, budget_seconds=args.budget
+    )
     with ProcessPoolExecutor(args.processes, get_context("spawn")) as pool:
-        for outcome in pool.map(partial(_solve, args), waiting):
+        for outcome in pool.map(solve, waiting):
             outcomes[outcome.id] = outcome
             print(_progress(outcome), file=sys.stderr, flush=True)
             if args.log:
@@ -48,14 +48,6 @@ def _arguments() -> argparse.Namespace:
     add("--worst", type=int, default=15, help="how many of the worst cases to list")
     add("--log", type=Path, help="append outcomes to this file, and reuse those already in it")
     return parser.parse_args()
-
-
-def _solve(args: argparse.Namespace, case: Data) -> Outcome:
-    try:
-        with threadpool_limits(1, "blas"):
-            return judge(case, args.method, args.tolerance, args.budget)
-    except Exception as error:  # noqa: BLE001 - a crash counts against one case only
-        return Outcome(case["id"], "crashed", "", f"{type(error).__name__}: {error}", 0.0, [])
 
 
 def _read_log(path: Path) -> dict[str, Outcome]:

@@ -2,7 +2,9 @@
 
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
 
 import pipeline
 from benchmarks.calibration.reference.parts import Data
@@ -74,3 +76,12 @@ def judge(
         )
     used, message = (str(result[name].item()) for name in ("method", "message"))
     return Outcome(case["id"], status, used, message, seconds, checks)
+
+
+def judge_or_blame(case: Data, **solver: Any) -> Outcome:
+    """On one core, and a crash counts against this case only."""
+    try:
+        with threadpool_limits(1, "blas"):
+            return judge(case, **solver)
+    except Exception as error:  # noqa: BLE001
+        return Outcome(case["id"], "crashed", "", f"{type(error).__name__}: {error}", 0.0, [])

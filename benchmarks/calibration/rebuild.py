@@ -1,6 +1,7 @@
 """Draw the calibration models and compute their independent answers into cases.jsonl."""
 
 import argparse
+import re
 import time
 
 from benchmarks.calibration.cases import CASES, case_ids, draw_case, read_cases, write_cases
@@ -18,13 +19,13 @@ def answered(case: Data) -> tuple[Data, list[float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="rebuild the cases whose id holds this text")
+    parser.add_argument("--only", default="", metavar="REGEX", help="the cases whose id matches")
     parser.add_argument("--missing", action="store_true", help="keep the cases already there")
     args = parser.parse_args()
     cases = {case["id"]: case for case in read_cases()} if CASES.exists() else {}
     found_twice: list[float] = []
     for case_id in case_ids():
-        if args.only not in case_id or (args.missing and case_id in cases):
+        if not re.search(args.only, case_id) or (args.missing and case_id in cases):
             continue
         start = time.process_time()
         case, overlaps = answered(draw_case(case_id))

@@ -1,6 +1,7 @@
 """All that can be learnt about a model of several queues, from the whole and from its parts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -24,6 +25,9 @@ def network_findings(model: Data) -> Findings:
         yield _product_form(queues)
         return
     whole = _settle(queues)
+    # Try harder where a target rests on these models, or where no part can stand in for the whole.
+    if ("p_empty",) not in whole and (len(queues.names) == 2 or not separable):
+        whole = _settle(replace(queues, effort=4))
     yield whole
     if separable:
         yield from _leading_queues(queues, whole)

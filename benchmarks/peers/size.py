@@ -1,0 +1,137 @@
+"""Larger networks at load 0.8 and 1e-4: time, memory and cost per coefficient."""
+
+import re
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import pipeline
+from benchmarks.calibration.reference.answers import answer
+from benchmarks.comparison import Comparison, Side, duration, figure, once, relative_error, warm
+from benchmarks.peers.ours import Data, erlang_line, one_worker
+from benchmarks.peers.tandem import storm_point
+from benchmarks.tables import markdown_table
+
+LOAD, TOLERANCE, GIGABYTES = 0.8, 1e-4, 8
+# A line of k queues has the first k of these means.
+MEANS = dict(zip("abcdefgh", [0.7, 1.0, 0.5, 0.9, 0.6, 0.8, 0.4, 0.3], strict=True))
+MEASURES = ["total_mean", "queue_mean"]
+
+
+def all_orders(queues: int = 5) -> list[Comparison]:
+    """Every order in one study, against as many of Storm's solves of the two-queue tandem.
+
+    The real error is that of the first queue of each order, by Pollaczek-Khinchine.
+    """
+    with one_worker() as client:
+        pipeline.run(_orders_study(3), cluster=client)
+        seconds, results = once(lambda: pipeline.run(_orders_study(queues), cluster=client))
+    firsts = [order.partition(">")[0] for order in results["order"].values]
+    found = [results["queue_mean"].sel(queue=first)[i] for i, first in enumerate(firsts)]
+    loads = LOAD * np.array([MEANS[first] for first in firsts])
+    error = relative_error(found, loads + 0.75 * loads**2 / (1 - loads))
+    work = f"All {len(firsts)} orders of {queues} queues, 1e-4"
+    if inexact := int((results["status"] != 1).sum()):
+        work, error = f"{work} ({inexact} not ok)", np.inf
+    storm = storm_point()
+    theirs = storm._replace(seconds=len(firsts) * storm.seconds)
+    peer = f"Storm, {len(firsts)} tandems"
+    return [Comparison(work, peer, theirs, Side(seconds, error), 1, TOLERANCE)]
+
+
+def main(longest: int = 8, budget_seconds: float = 90) -> None:
+    jobs = [(_line_row, queues) for queues in range(2, longest + 1)] + [(_ring_row, 5)]
+    # A process for each, so that its peak memory is its own.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = [pool.submit(row, queues, budget_seconds).result() for row, queues in jobs]
+    heads = ["Network", "Status", "Order", "Time", "Peak memory", "Coefficients", "ns each"]
+    print(markdown_table([*heads, "Reported error", "Real error"], rows))
+    print(f"\nMemory bandwidth of one core: {figure(_bandwidth() / 1e9)} GB/s.")
+
+
+def _first(queues: int) -> dict[str, float]:
+    return dict(list(MEANS.items())[:queues])
+
+
+def _orders_study(queues: int) -> Data:
+    return {
+        "name": "orders",
+        "parameters": {"order": {"permutations": list(_first(queues))}},
+        "model": erlang_line(_first(queues), LOAD, "$order"),
+        "measures": MEASURES,
+        "solver": {"tolerance": TOLERANCE},
+    }
+
+
+def _line_row(queues: int, budget_seconds: float) -> list[str]:
+    """The real error is that of the first two queues, which later ones do not affect."""
+    known = answer(erlang_line(_first(2), LOAD)).known
+    truth = {name: known["queue_mean", name].value for name in _first(2)}
+    model = erlang_line(_first(queues), LOAD)
+    return [f"Line of {queues}", *_measure(model, 2, truth, budget_seconds)]
+
+
+def _ring_row(queues: int, budget_seconds: float) -> list[str]:
+    """Half the customers arrive singly and half as forks to every queue. No value is known."""
+    names = list(_first(queues))
+    model = {
+        "kind": "network",
+        "load": LOAD,
+        "arrivals": [{"kind": "poisson", "rate": 1, "to": to} for to in [*names, {"fork": names}]],
+        "queues": {name: {"service": {"kind": "exponential", "mean": 1}} for name in names},
+        "routing": {"kind": "cycle", "leave": 0.2},
+    }
+    return [f"Ring of {queues} with forks", *_measure(model, 1, {}, budget_seconds)]
+
+
+def _measure(model: Data, phases: int, truth: dict[str, float], budget_seconds: float) -> list[str]:
+    budget = {"budget_seconds": budget_seconds, "budget_gigabytes": GIGABYTES}
+
+    def solve(load: float = LOAD) -> xr.Dataset:
+        return pipeline.solve(model | {"load": load}, MEASURES, tolerance=TOLERANCE, **budget)
+
+    with threadpool_limits(1, "blas"):
+        solve(0.01)
+        seconds, result = once(solve)
+        if seconds < 0.5:
+            seconds, result = warm(solve)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    method = str(result["method"].item())
+    series = ["", ""]
+    if order := re.search(r"order (\d+)", method):
+        count = _coefficients(len(model["queues"]), phases, int(order[1]))
+        series = [f"{count:.2e}", figure(1e9 * seconds / count)]
+    means = result["queue_mean"].sel(queue=list(truth))
+    return [
+        result["status"].attrs["flag_meanings"].split()[int(result["status"])],
+        order[1] if order else method,
+        duration(seconds),
+        f"{peak / 1e9:.2f} GB",
+        *series,
+        f"{max(float((result[f'{m}_error'] / result[m]).max()) for m in MEASURES):.1e}",
+        f"{relative_error(means, list(truth.values())):.1e}" if truth else "",
+    ]
+
+
+def _coefficients(queues: int, phases: int, order: int) -> float:
+    """Order r has one for each state of at most r customers; an idle server has no phase."""
+    by_customers = np.ones(1)
+    for _ in range(queues):
+        by_customers = np.convolve(by_customers, [1] + [phases] * order)[: order + 1]
+    return float(by_customers.cumsum().sum())
+
+
+def _bandwidth() -> float:
+    """Bytes read and written a second, in adding two arrays far larger than any cache."""
+    a, b, total = np.ones((3, 2**25))
+    return 3 * a.nbytes / warm(lambda: np.add(a, b, out=total))[0]
+
+
+if __name__ == "__main__":
+    main()

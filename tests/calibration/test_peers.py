@@ -1,0 +1,50 @@
+"""A speed ratio means nothing unless the peer solves the same model."""
+
+import pytest
+
+from benchmarks.comparison import Comparison, Side
+from benchmarks.peers import prism
+from benchmarks.peers.caps import least_caps
+from benchmarks.peers.tandem_peers import by_most_queue, by_scipy
+
+TANDEM_AT_LOAD_03 = 0.4745287499549665
+
+
+@pytest.mark.parametrize("caps", [(25,), (12, 25)])
+def test_scipy_tandem(caps):
+    assert by_scipy(0.3, *caps) == pytest.approx(TANDEM_AT_LOAD_03, rel=1e-9)
+
+
+def test_most_queue_tandem():
+    pytest.importorskip("most_queue")
+    assert by_most_queue(0.3, 12) == pytest.approx(TANDEM_AT_LOAD_03, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("program", "question", "truth"),
+    [
+        (prism.tandem(0.3, 12, 25), "R=? [S]", TANDEM_AT_LOAD_03),
+        (prism.bursty_queue(45), "R=? [I=50]", 1.8678763807177297),
+        (prism.fork_join_net(10), "R=? [S]", 0.1932857454115545),
+    ],
+    ids=["tandem", "transient", "petri"],
+)
+def test_storm_models(program, question, truth):
+    pytest.importorskip("stormpy")
+    from benchmarks.peers.storm import check
+
+    assert check(program, question) == pytest.approx([truth], rel=1e-6)
+
+
+def test_a_peer_gets_no_higher_cap_than_it_needs():
+    (cap,) = least_caps(lambda cap: by_scipy(0.3, cap), TANDEM_AT_LOAD_03, (2,), 1e-6)
+    assert by_scipy(0.3, cap) == pytest.approx(TANDEM_AT_LOAD_03, rel=1e-6)
+    assert by_scipy(0.3, cap - 1) != pytest.approx(TANDEM_AT_LOAD_03, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [(Side(1, 1e-7), "met"), (Side(20, 1e-7), "missed"), (Side(1, 1e-5), "missed")],
+)
+def test_a_target_needs_both_speed_and_accuracy(ours, verdict):
+    assert Comparison("work", "peer", Side(100), ours, target=10).verdict == verdict
