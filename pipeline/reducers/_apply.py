@@ -50,8 +50,7 @@ def apply_reducer(
 
 def verdicts(reduced: Results) -> list[str]:
     """What a reducer found, in plain sentences, from its result alone."""
-    dataset = reduced.to_dataset(inherit=True) if isinstance(reduced, xr.DataTree) else reduced
-    dataset = dataset.drop_vars([name for name, c in dataset.coords.items() if not c.dims])
+    dataset = reduced.to_dataset() if isinstance(reduced, xr.DataTree) else reduced
     # One read of a small result is far quicker than the many that the sentences would make.
     if dataset.nbytes < _SMALL_BYTES:
         dataset = dataset.compute()

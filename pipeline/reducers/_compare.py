@@ -102,11 +102,12 @@ def _choices(exact: Quantity, approximate: xr.DataArray, over: str) -> dict[str,
     # Following an approximation into an unstable design loses everything.
     outcome = exact.value.where(~exact.unstable, np.inf).where(favoured)
     worst, _ = two_lowest(-outcome, [over], outcome, exact.error.fillna(0.0))
-    loss, loss_error = worst["value"] - best, worst["error"] + best_error
+    loss, loss_error = worst["value"] - best, worst["error"] + found.slack
+    surely_worse = loss > worst["error"] + best_error
     relative, relative_error = _ratio(loss, loss_error, best, best_error)
     tied = favoured.sum(over)
     right = found.variables["decided"] & (worst["index"] == found.best)
-    code = xr.where(tied > 1, 3.0, xr.where(loss > loss_error, 2.0, 1.0 * right))
+    code = xr.where(tied > 1, 3.0, xr.where(surely_worse, 2.0, 1.0 * right))
     labels = exact.value[over].values
     return {
         "best": look_up(labels, found.best),

@@ -21,10 +21,14 @@ LONG_NAMES = {
 
 @dataclass(frozen=True)
 class Contest:
-    """The flat indices of the best two points, NaN if there is none, and the `LONG_NAMES`."""
+    """The flat indices of the best two points, NaN if there is none, and the `LONG_NAMES`.
+
+    `slack` is how much better than the best value the true optimum could be.
+    """
 
     best: xr.DataArray
     runner_up: xr.DataArray
+    slack: xr.DataArray
     variables: dict[str, xr.DataArray]
 
 
@@ -51,4 +55,5 @@ def contest(
         "candidates": key.count(over),
         "unsolved": unsolved,
     }
-    return Contest(first["index"], second["index"], variables)
+    slack = (first["key"] - lowest["key"]).where(unsolved == 0, np.inf)
+    return Contest(first["index"], second["index"], slack, variables)

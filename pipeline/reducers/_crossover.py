@@ -72,6 +72,10 @@ def crossover(
         "undecided": undecided,
         "decided": (undecided == 0) & decided.any(spec.along),
     }
+    variables = {
+        name: array.transpose(*winner.dims, missing_dims="ignore")
+        for name, array in variables.items()
+    }
     return package(spec, variables, _LONG_NAMES)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import TEXT, regroup
+from pipeline.reducers._blocks import regroup
+from pipeline.reducers._output import storable
 from pipeline.reducers._quantity import Results, catalogue_of, checked
 from pipeline.reducers._specs import Custom, function_name
 
@@ -30,11 +31,7 @@ def custom(
     spec, data = checked(Custom, results, function=function, over=over, select=select)
     call = functools.partial(_call, spec.function)
     reduced = call(data) if spec.over is None else _by_blocks(call, data, spec.over)
-    reduced = reduced.drop_vars([name for name, c in reduced.coords.items() if not c.dims])
-    reduced = reduced.drop_encoding()
-    reduced = reduced.assign_coords(
-        {name: c.astype(object) for name, c in reduced.coords.items() if c.dtype.kind == "U"}
-    )
+    reduced = storable(reduced)
     reduced.attrs = {"reducer": "custom", "function": function_name(spec.function)}
     return reduced
 
@@ -49,8 +46,7 @@ def _call(function: Function, data: xr.Dataset) -> xr.Dataset:
             "return an xarray Dataset or DataArray",
             ["function"],
         )
-    texts = {name: v.astype(TEXT) for name, v in reduced.data_vars.items() if v.dtype.kind in "UO"}
-    return reduced.assign(texts)
+    return storable(reduced)
 
 
 def _by_blocks(

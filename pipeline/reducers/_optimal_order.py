@@ -44,6 +44,6 @@ def optimal_order(
         "runner_up": look_up(labels, found.runner_up),
         **found.variables,
         "regret": abs(objective.value - found.variables["best_value"]),
-        "regret_error": objective.error + found.variables["best_value_error"],
+        "regret_error": objective.error + found.slack,
     }
     return package(spec, variables, _LONG_NAMES)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pipeline.reducers import _contest
 from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._output import coordinates_at, package
+from pipeline.reducers._output import coordinates_at, package, without_scalars
 from pipeline.reducers._quantity import (
     Quantity,
     Results,
@@ -84,13 +84,9 @@ def _feasibility(
     for target in spec.subject_to:
         measured = quantity(selected(results, {**spec.select, **target.select}), target.measure)
         own = [dim for dim in measured.value.dims if dim not in objective.value.dims]
-        met, open_to = (_without_scalars(each.all(own)) for each in judge_target(measured, target))
+        met, open_to = (without_scalars(each.all(own)) for each in judge_target(measured, target))
         surely, possibly = surely & met, possibly & open_to
     return surely, possibly
-
-
-def _without_scalars(array: xr.DataArray) -> xr.DataArray:
-    return array.drop_vars([name for name, coord in array.coords.items() if not coord.dims])
 
 
 def _at_edge(

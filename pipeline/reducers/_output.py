@@ -1,12 +1,16 @@
 """The form that every reducer's result takes, so that it stores and describes itself."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import look_up, strides
+from pipeline.reducers._blocks import TEXT, look_up, strides
 from pipeline.reducers._specs import Reducer
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 
 def package(
@@ -16,10 +20,7 @@ def package(
     **attrs: Any,
 ) -> xr.Dataset:
     """Name the variables, and record the question in the attributes."""
-    reduced = xr.Dataset(variables)
-    # As a group of a store, the result may not hold one value of a dimension of its parent.
-    reduced = reduced.drop_vars([name for name, c in reduced.coords.items() if not c.dims])
-    reduced = reduced.drop_encoding()
+    reduced = storable(xr.Dataset(variables))
     for name in variables:
         base = name.removesuffix("_error")
         described = long_names.get(name) or f"estimated absolute error of {base}"
@@ -27,6 +28,27 @@ def package(
     fields = spec.model_dump(mode="json", exclude_none=True)
     reduced.attrs = {"reducer": fields.pop("kind"), **fields, **attrs}
     return reduced
+
+
+def storable(reduced: xr.Dataset) -> xr.Dataset:
+    """The same data, fit to be a group of the results' store."""
+    # A group may not hold one value of a dimension of its parent.
+    reduced = without_scalars(reduced).drop_encoding()
+    labels = {name: c.astype(object) for name, c in reduced.coords.items() if c.dtype.kind == "U"}
+    # Zarr scrambles text that is not laid out in C order.
+    in_order = functools.partial(np.asarray, dtype=TEXT, order="C")
+    texts = {
+        name: xr.apply_ufunc(
+            in_order, v, dask="parallelized", output_dtypes=[TEXT], keep_attrs=True
+        )
+        for name, v in reduced.data_vars.items()
+        if v.dtype.kind in "UOT"
+    }
+    return reduced.assign(texts).assign_coords(labels)
+
+
+def without_scalars(data: Data) -> Data:
+    return data.drop_vars([name for name, coord in data.coords.items() if not coord.dims])
 
 
 def coordinates_at(

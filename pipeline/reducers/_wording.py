@@ -66,7 +66,8 @@ def superlative(reduced: xr.Dataset) -> str:
 
 
 def place(point: xr.Dataset) -> str:
-    return assignments({name: c.values for name, c in point.coords.items() if not c.dims})
+    scalars = {str(name): c.values for name, c in point.coords.items() if not c.dims}
+    return assignments(dict(sorted(scalars.items())))
 
 
 def at(point: xr.Dataset) -> str:

@@ -1,1 +1,1 @@
-"""Internal: the HTML report."""
+"""Internal: the HTML report and the CSV file."""

@@ -50,6 +50,7 @@ def test_a_vague_last_place_denies_the_decision(error):
     best = optimal_order(data, minimize="total_mean")
     assert best["decided"].values.tolist() == [True] * 8 + [False]
     assert "undecided at 1 of 9 values of load" in verdicts(best)[-1]
+    assert best["regret_error"].sel(load=0.9, order="c") > 0.089
 
 
 def test_values_written_before_their_status_do_not_count():

@@ -1,0 +1,111 @@
+"""Figures, axes and text in the package's one style."""
+
+import io
+import textwrap
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipeline.reducers._catalogue import is_numeric
+from pipeline.reducers._wording import label
+
+# Distinct under the common kinds of colour blindness. Red is kept for trouble.
+COLORS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"),
+    *("#6a3d9a", "#8c6d31", "#222222", "#b5b520", "#00666b"),
+)
+RED, GREY, PALE = "#d62728", "#777777", "#c8c8c8"
+
+_MAX_TICKS = 30
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook without pyplot, whose global state a library should leave alone."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def text(value: Any, width: int = 32) -> str:
+    """A user's words, cut to length, and safe from being read as mathematics."""
+    plain = "".join(c if c.isprintable() else " " for c in label(value))
+    return (plain if len(plain) <= width else f"{plain[: width - 1]}…").replace("$", r"\$")
+
+
+def title_of(array: xr.DataArray) -> str:
+    return textwrap.fill(text(array.attrs.get("long_name", array.name), 100), 45)
+
+
+def canvas(panels: int, ax: Axes | None, shared: bool = True) -> tuple[Figure, list[Axes]]:
+    if ax is not None:
+        figure = ax.figure.figure
+        assert isinstance(figure, Figure)
+        return figure, [ax]
+    columns = 2 if panels == 4 else panels
+    rows = panels // columns
+    size = (8.0 if panels == 1 else 10.0, 4.4 if rows == 1 else 6.6)
+    figure = _Figure(figsize=size, dpi=110, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def add_grid(ax: Axes) -> None:
+    ax.grid(color="#e8e8e8")
+    ax.set_axisbelow(True)
+
+
+def positions(coord: xr.DataArray) -> np.ndarray:
+    return coord.values.astype(float) if is_numeric(coord.values) else np.arange(float(coord.size))
+
+
+def is_geometric(values: np.ndarray) -> bool:
+    """Whether sorted values are spaced far more evenly on a logarithmic axis."""
+    if not is_numeric(values) or len(values) < 4 or not values[0] > 0:
+        return False
+    return bool(values[-1] >= 20 * values[0] and np.median(values) < values[-1] / 4)
+
+
+def mark_axis(ax: Axes, side: Literal["x", "y"], coord: xr.DataArray) -> None:
+    """Label one axis with a coordinate, whose values are sorted if they are numbers."""
+    axis = ax.xaxis if side == "x" else ax.yaxis
+    axis.set_label_text(title_of(coord))
+    if is_geometric(coord.values):
+        ax.set(**{f"{side}scale": "log"})
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    elif coord.dtype.kind in "iu":
+        axis.set_major_locator(ticker.MaxNLocator(integer=True))
+    elif not is_numeric(coord.values):
+        shown = np.arange(coord.size)[:: -(-coord.size // _MAX_TICKS)]
+        labels = [text(value, 24) for value in coord.values[shown]]
+        crowded = side == "x" and max(map(len, labels)) * len(labels) * ax.get_position().width > 55
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        axis.set_ticks(shown, labels, **(slant if crowded else {}))
+
+
+def finish(
+    axes: Sequence[Axes], entries: dict[str, Artist], note: str, heading: Hashable | None = None
+) -> None:
+    """Add the legend, and the note on what is held fixed."""
+    figure = axes[0].figure
+    own = isinstance(figure, _Figure)
+    if entries:
+        style: dict[str, Any] = {"frameon": False, "fontsize": "small", "alignment": "left"}
+        style["title"] = None if heading is None else text(heading)
+        if own:
+            figure.legend(entries.values(), entries, loc="outside right center", **style)
+        else:
+            axes[0].legend(entries.values(), entries, **style)
+    if note:
+        (figure.suptitle if own else axes[0].set_title)(note, fontsize="medium", color="#444444")
+    if own:
+        for ax in axes:
+            ax.label_outer()

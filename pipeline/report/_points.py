@@ -1,0 +1,31 @@
+"""Walking through a study's points in order, with few in memory at once."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from pipeline.reducers._blocks import BLOCK_VALUES
+
+
+def measure_names(data: xr.Dataset) -> list[str]:
+    return sorted(
+        (str(name) for name in data.data_vars if f"{name}_error" in data),
+        key=lambda name: (data[name].ndim, name != "total_mean", name),
+    )
+
+
+def blocks_of_points(data: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Consecutive runs of points, whole along the measures' own dimensions."""
+    dims, shape = data["status"].dims, data["status"].shape
+    width = sum(variable.size for variable in data.data_vars.values()) // math.prod(shape)
+    room = max(1, 4 * BLOCK_VALUES // width)
+    steps: list[int] = []
+    for size in reversed(shape):
+        steps.insert(0, min(size, room))
+        room = max(1, room // size)
+    counts = [math.ceil(size / step) for size, step in zip(shape, steps, strict=True)]
+    for cell in np.ndindex(*counts):
+        spans = [slice(k * step, (k + 1) * step) for k, step in zip(cell, steps, strict=True)]
+        yield data.isel(dict(zip(dims, spans, strict=True))).compute()

@@ -1,0 +1,126 @@
+"""The usual approximations of an open network, for setting against the exact results.
+
+Product form treats every queue as M/M/c. The decomposition treats each as GI/G/c, passing the
+squared coefficient of variation (scv) of the flows from queue to queue. van den Hout and
+Blanc, "The Power-Series Algorithm for Markovian Queueing Networks", ascribe the idea to Whitt.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._errors import StudyError
+from pipeline.models._arrival_process import ArrivalProcess
+from pipeline.models._dynamics import Dynamics
+from pipeline.models._kinds import Model
+from pipeline.models._network import Network
+from pipeline.models._open import CRITICAL
+from pipeline.models._queue import Queue
+from pipeline.models._station import MSP
+from pipeline.solvers._request import Curve
+from pipeline.solvers._scales import time_scales
+
+APPROXIMATIONS = ("product_form", "decomposition")
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """What the approximations see of a model. Arrays run over the queues."""
+
+    dynamics: Dynamics
+    external: np.ndarray
+    external_scv: np.ndarray
+    routing: np.ndarray
+    rates: np.ndarray
+    servers: np.ndarray
+    means: np.ndarray
+    scvs: np.ndarray
+
+
+def check_approximable(models: Sequence[Model]) -> None:
+    if all(_flows(model) is None for model in models):
+        raise StudyError(
+            "the approximations need a network or a queue without capacity, first_service or msp"
+        )
+
+
+def approximate_curve(curve: Curve) -> dict[str, np.ndarray] | None:
+    """Measures over the curve's points, `APPROXIMATIONS` and queues; NaN where it is unstable."""
+    flows = _flows(curve.model)
+    if flows is None:
+        return None
+    loads = flows.rates * flows.means / flows.servers
+    scales = time_scales(curve, flows.dynamics)[:, None]
+    stable = scales * loads.max() < CRITICAL
+    loads = np.where(stable, scales * loads, 0.0)
+    markovian = _erlang_c(flows.servers, loads) * flows.means / (flows.servers * (1 - loads))
+    variability = (_arrival_scvs(flows, loads) + flows.scvs) / 2
+    waits = np.stack([markovian, variability * markovian], axis=1)
+    known = np.where(stable, 1.0, np.nan)[:, None] * np.ones_like(waits)
+    throughput = known * (scales * flows.rates)[:, None]
+    numbers = throughput * (waits + flows.means)
+    return {
+        "total_mean": numbers.sum(axis=-1),
+        "sojourn_mean": numbers.sum(axis=-1) / (scales * flows.external.sum()),
+        "queue_mean": numbers,
+        "queue_wait_mean": known * waits,
+        "utilization": known * loads[:, None],
+        "throughput": throughput,
+    }
+
+
+def _flows(model: Model) -> _Flows | None:
+    if not isinstance(model, Network | Queue):
+        return None
+    dynamics = model._dynamics()
+    times = [s.service for s in dynamics.stations if not isinstance(s.service, MSP)]
+    special = any(s.capacity or s.first_service is not None for s in dynamics.stations)
+    if special or len(times) < len(dynamics.stations):
+        return None
+    routing = model._routing_matrix() if isinstance(model, Network) else np.zeros((1, 1))
+    means, squares = (np.array([time.moment(k) for time in times]) for k in (1, 2))
+    return _Flows(
+        dynamics=dynamics,
+        external=dynamics.arrivals.queue_rates,
+        external_scv=_dispersions(dynamics.arrivals),
+        routing=routing,
+        rates=dynamics.utilisations() * dynamics.service_rates,
+        servers=dynamics.servers(),
+        means=means,
+        scvs=squares / means**2 - 1,
+    )
+
+
+def _dispersions(arrivals: ArrivalProcess) -> np.ndarray:
+    """Variance over mean of each queue's arrivals in a long time: the scv, for a renewal stream."""
+    counts = np.array([count for count, _ in arrivals.batches], dtype=float)
+    stationary, rates = arrivals.stationary, arrivals.queue_rates
+    leaving = np.array([matrix.sum(axis=1) for _, matrix in arrivals.batches])
+    entering = np.array([stationary @ matrix for _, matrix in arrivals.batches])
+    excess = np.linalg.solve(stationary - arrivals.generator, leaving.T @ counts - rates)
+    variances = (leaving @ stationary) @ counts**2 + 2 * (entering.T @ counts * excess).sum(axis=0)
+    return np.divide(variances, rates, out=np.ones_like(rates), where=rates > 0)
+
+
+def _arrival_scvs(flows: _Flows, loads: np.ndarray) -> np.ndarray:
+    """Solve the linear equations for merging, passing through a queue, and splitting."""
+    rates = np.where(flows.rates > 0, flows.rates, 1.0)
+    shares = flows.rates[:, None] * flows.routing / rates
+    # A queue's departures have scv = passed * (scv of its arrivals) + added.
+    passed = 1 - loads**2
+    added = loads**2 * (1 + (flows.scvs - 1) / np.sqrt(flows.servers))
+    inherited = shares * flows.routing
+    constant = flows.external * flows.external_scv / rates + (shares - inherited).sum(axis=0)
+    system = np.eye(len(rates)) - inherited.T * passed[:, None, :]
+    return np.linalg.solve(system, (constant + added @ inherited)[..., None])[..., 0]
+
+
+def _erlang_c(servers: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """The probability of waiting in M/M/c, by the recursion for Erlang's loss formula."""
+    offered, blocked = servers * loads, np.ones_like(loads)
+    for count in range(1, servers.max() + 1):
+        blocked = np.where(
+            count <= servers, offered * blocked / (count + offered * blocked), blocked
+        )
+    return blocked / (1 - loads * (1 - blocked))

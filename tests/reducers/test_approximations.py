@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline.study import _approximate
+
+
+def exponential(mean, **station):
+    return {"service": {"kind": "exponential", "mean": mean}, **station}
+
+
+def approximate(model, **parameters):
+    return pipeline.approximate(
+        {"parameters": parameters, "model": model, "measures": "total_mean"}
+    )
+
+
+def test_both_are_exact_for_a_jackson_network_with_feedback_and_servers():
+    model = {
+        "kind": "network",
+        "arrivals": {"kind": "poisson", "rate": "$rate"},
+        "queues": {"a": exponential(0.5), "b": exponential(1.5, servers=2)},
+        "routing": {"kind": "table", "next": {"a": {"b": 0.5}, "b": {"a": 0.4, "b": 0.2}}},
+    }
+    found = approximate(model, rate=[0.3, 0.9, 1.5])
+    names = ["total_mean", "sojourn_mean", "queue_mean", "queue_wait_mean", "utilization"]
+    fixed = {**model, "arrivals": {"kind": "poisson", "rate": 0.9}}
+    exact = pipeline.solve(fixed, [*names, "throughput"])
+    for name in [*names, "throughput"]:
+        for values in found[name].sel(rate=0.9):
+            np.testing.assert_allclose(values, exact[name], rtol=2e-6)
+    assert found["total_mean"].sel(rate=1.5).isnull().all()
+
+
+def test_the_decomposition_is_pollaczek_khintchine_for_one_queue():
+    service = {"kind": "lognormal", "mean": 2, "scv": 3}
+    model = {"kind": "queue", "load": 0.8, "arrivals": {"kind": "poisson", "rate": 1}}
+    found = approximate({**model, "service": service})["total_mean"]
+    assert found.values == pytest.approx([4, 0.8 + 0.64 * 4 / 0.4])
+
+
+def test_the_decomposition_puts_the_fast_server_first_as_the_paper_reports():
+    found = pipeline.approximate("tandem-order")["sojourn_mean"].sel(load=0.9)
+    fast, slow = found.sel(approximation="decomposition", order=["fast>slow", "slow>fast"])
+    first = 0.75 * 0.225 / 0.775
+    assert fast == pytest.approx(5 + first + 36 * (1 - 0.5 * 0.225**2 + 0.5) / 2)
+    assert fast < slow
+
+
+@pytest.mark.parametrize(
+    ("stream", "scv"),
+    [
+        ({"kind": "poisson", "rate": 1, "to": {"round_robin": ["a", "b"]}}, 0.5),
+        ({"kind": "poisson", "rate": 1, "batch": [0, 0, 1], "to": {"fork": ["a", "b"]}}, 3),
+        (
+            {
+                "kind": "renewal",
+                "interarrival": {"kind": "fit", "mean": 1, "scv": 5},
+                "to": {"split": {"a": 0.5, "b": 0.5}},
+            },
+            3,
+        ),
+    ],
+)
+def test_the_variability_of_arrivals(stream, scv):
+    queues = {"a": exponential(1), "b": exponential(1)}
+    found = approximate({"kind": "network", "load": 0.5, "arrivals": stream, "queues": queues})
+    waits = found["queue_wait_mean"].sel(approximation="decomposition")
+    assert waits.values == pytest.approx([(scv + 1) / 2] * 2)
+
+
+def test_a_large_study_is_lazy_and_the_same(monkeypatch):
+    small = pipeline.approximate("tandem-order")
+    monkeypatch.setattr(_approximate, "_BLOCK_POINTS", 50)
+    large = pipeline.approximate("tandem-order")
+    assert large["total_mean"].data.npartitions > 1
+    assert large.compute().equals(small)
+
+
+def test_a_model_without_approximations_is_refused():
+    model = {"kind": "queue", "arrivals": {"kind": "poisson", "rate": 1}}
+    with pytest.raises(pipeline.StudyError, match="without capacity"):
+        approximate({**model, **exponential(0.5, capacity=3)})
