@@ -35,6 +35,7 @@ _TOKEN = re.compile(
 _SYMBOLS = {"^": "**", "−": "-", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _KEYWORDS = {"and", "or", "not", "if", "else"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
+RESERVED = {*_KEYWORDS, *_TRUTHS}
 _HINTS = {
     "=": "write == to compare",
     "&": "write 'and'",
@@ -205,6 +206,12 @@ class _Parser:
         if kind == "number" and not np.isfinite(value):
             raise StudyError("the number is too large")
         return Term("constant", value)
+
+
+def evaluate_term(term: Term) -> Any:
+    """The value of a term without names, or NaN."""
+    with np.errstate(all="ignore"):
+        return _closure(term)({})
 
 
 def _closure(term: Term) -> _Node:

@@ -19,7 +19,9 @@ from pipeline.models._distributions import (
     Weibull,
 )
 from pipeline.models._fork_join import ForkJoin
+from pipeline.models._markov import ChainTransition, MarkovChain, Variable
 from pipeline.models._network import Network
+from pipeline.models._petri import NetTransition, PetriNet
 from pipeline.models._polling import Bernoulli, Limited, PolledQueue, Polling
 from pipeline.models._queue import Queue
 from pipeline.models._routing import Cycle, RoutingTable, Series
@@ -32,6 +34,7 @@ __all__ = [
     "MMPP",
     "MSP",
     "Bernoulli",
+    "ChainTransition",
     "CoupledProcessors",
     "Coxian",
     "Cycle",
@@ -48,7 +51,10 @@ __all__ = [
     "Limited",
     "Lognormal",
     "MarkedBatch",
+    "MarkovChain",
+    "NetTransition",
     "Network",
+    "PetriNet",
     "PhaseType",
     "Poisson",
     "PolledQueue",
@@ -60,5 +66,6 @@ __all__ = [
     "ShortestQueue",
     "Station",
     "Uniform",
+    "Variable",
     "Weibull",
 ]

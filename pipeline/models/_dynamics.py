@@ -128,6 +128,17 @@ class Dynamics(ABC):
         With `busy`, it is the start of a busy period, which ends on reaching level 0.
         """
 
+    def for_transients(self) -> "Dynamics":
+        """The dynamics with every state that the start can lead to, recurrent or not.
+
+        A move may then fall by any number of levels, and some states may have no way down.
+        """
+        return self
+
+    def series_obstacle(self) -> str:
+        """Why the chain has no power series that can be trusted, and what to try; or nothing."""
+        return ""
+
     def formula(self, measure: str) -> Formula:
         return Formula((measure,), lambda scale, expectation: expectation)
 

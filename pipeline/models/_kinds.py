@@ -8,13 +8,24 @@ from pydantic import TypeAdapter
 from pipeline._validation import BY_KIND, PLAIN_KIND, validate
 from pipeline.models._coupled import CoupledProcessors
 from pipeline.models._fork_join import ForkJoin
+from pipeline.models._markov import MarkovChain
 from pipeline.models._network import Network
+from pipeline.models._petri import PetriNet
 from pipeline.models._polling import Polling
 from pipeline.models._queue import Queue
 from pipeline.models._shortest_queue import ShortestQueue
 
 Model = Annotated[
-    Queue | Network | ForkJoin | ShortestQueue | CoupledProcessors | Polling, BY_KIND, PLAIN_KIND
+    Queue
+    | Network
+    | ForkJoin
+    | ShortestQueue
+    | CoupledProcessors
+    | Polling
+    | PetriNet
+    | MarkovChain,
+    BY_KIND,
+    PLAIN_KIND,
 ]
 
 

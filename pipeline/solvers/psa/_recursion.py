@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.chains._chain import build_chain
 from pipeline.chains._rewards import RewardTable
 from pipeline.models._dynamics import Dynamics
+from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
 from pipeline.solvers.psa._sweep import Sums, compute_orders
 
@@ -23,6 +24,8 @@ class Recursion:
         at: Mapping[str, np.ndarray],
         max_bytes: float,
     ) -> None:
+        if obstacle := dynamics.series_obstacle():
+            raise Unsolvable(obstacle)
         self.dynamics = dynamics
         self.transformation = transformation
         self.scale = scale
