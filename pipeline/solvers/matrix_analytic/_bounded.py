@@ -30,7 +30,7 @@ class Bounded(Solution):
 
     def __init__(self, server: Server, capacity: int) -> None:
         self.capacity, self.followers = capacity, followers(server.D)
-        size = server.D.shape[1]
+        self.noisy_levels, size = capacity, server.D.shape[1]
         server.budget.check_memory(capacity**2 * size**2 / 2)
         terms = server.coefficients(lambda z: _transforms(server, z), capacity, 4 * size**2)
         totals = _transforms(server, np.ones(1))[0]

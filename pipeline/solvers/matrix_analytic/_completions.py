@@ -11,8 +11,8 @@ from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._inversion import RIPPLES, Wait
 from pipeline.solvers.matrix_analytic._kinks import Kinks
 from pipeline.solvers.matrix_analytic._line import Line
-from pipeline.solvers.matrix_analytic._matrices import toeplitz, with_row_sums
-from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks, kron
+from pipeline.solvers.matrix_analytic._matrices import kron, toeplitz, with_row_sums
+from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks
 
 
 class Completions:

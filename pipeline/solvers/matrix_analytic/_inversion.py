@@ -44,7 +44,8 @@ class Wait:
 
 
 class Inversion:
-    def __init__(self, wait: Wait, tolerance: float, budget: Budget) -> None:
+    def __init__(self, wait: Wait, condition: float, tolerance: float, budget: Budget) -> None:
+        self._noise = _NOISE + 2e-14 * condition
         self._wait, self._tolerance, self._budget = wait, tolerance, budget
         self._kinks = wait.kinks()
         self._series: dict[int, tuple[Line, np.ndarray]] = {}
@@ -83,12 +84,12 @@ class Inversion:
         since = np.maximum(x - self._kinks.times, 0)
         kinks = (self._kinks.jumps + slopes * since) * np.exp(-rate * since)
         value = 1 - sums[0] + kinks[self._kinks.times <= x * (1 + FUZZ)].sum()
-        return value, 4 * np.abs(sums - sums[0]).max() + _NOISE
+        return value, 4 * np.abs(sums - sums[0]).max() + self._noise
 
     def _lengthen(self, x: float, error: float) -> bool:
         band = self._band(x)
         count = self._series[band][0].count
-        if count >= _MOST_TERMS or error < 2 * _NOISE or self._budget.used > 0.1:
+        if count >= _MOST_TERMS or error < 2 * self._noise or self._budget.used > 0.1:
             return False
         self._expand(band, min(4 * count, _MOST_TERMS))
         return True

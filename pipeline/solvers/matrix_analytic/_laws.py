@@ -1,14 +1,12 @@
-"""What the solver needs to know about a service-time distribution.
+"""What the solver needs to know about a service time S.
 
-Everything about one service follows from Φ(Q) = ∫ exp(Q x) P(S > x) dx, because
-E exp(Q S) = I + Q Φ(Q). That form keeps its accuracy where Q is small.
+That is its transforms at matrices, E exp(Q S) and Φ(Q) = ∫ exp(Q x) P(S > x) dx, and at numbers.
 """
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from pipeline.models._distributions import (
     Deterministic,
@@ -20,14 +18,14 @@ from pipeline.models._distributions import (
 )
 from pipeline.solvers.matrix_analytic._kinks import Kinks
 from pipeline.solvers.matrix_analytic._line import Line
+from pipeline.solvers.matrix_analytic._matrices import resolvent
+from pipeline.solvers.matrix_analytic._node_sums import TAYLOR_TERMS, node_sum
 from pipeline.solvers.matrix_analytic._quadrature import (
     Smooth,
     nodes,
     smooth_complement,
     uniform_complement,
 )
-
-_TAYLOR_TERMS = 16
 
 
 class Law(ABC):
@@ -50,8 +48,12 @@ class Law(ABC):
         """About how many matrices `integral` holds at once for each argument."""
 
     @abstractmethod
+    def exponential(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
+        """E exp(Q S) for a stack of Q. A real one may be block triangular in blocks this large."""
+
+    @abstractmethod
     def integral(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
-        """Φ of each matrix in a stack. A real Q may be block triangular with blocks this large."""
+        """Φ(Q), in the same way."""
 
     @abstractmethod
     def complement(self, line: Line) -> np.ndarray:
@@ -64,25 +66,33 @@ class PhaseLaw(Law):
         form = phase_form(time)
         self.zero = form.zero
         self.kinks = Kinks.at_zero(form.zero, form.alpha @ form.exit * unit)
-        self._start, self._rates, self._end = form.alpha, form.T * unit, np.ones(len(form.T))
+        self._start, self._rates = form.alpha, form.T * unit
+        self._exit, self._ones = form.exit * unit, np.ones(len(form.T))
         if np.tril(form.T, -1).any():
             self._rates, basis = linalg.schur(self._rates, output="complex")
-            self._start, self._end = form.alpha @ basis, basis.conj().T @ self._end
+            self._start = form.alpha @ basis
+            self._exit, self._ones = self._exit @ basis.conj(), self._ones @ basis.conj()
         self._onward = [np.flatnonzero(row) for row in np.triu(self._rates, 1)]
 
     @property
     def terms(self) -> int:
         return len(self._start) + 3
 
+    def exponential(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
+        return self._resolved(Q, self._exit, block) + self.zero * np.eye(Q.shape[-1])
+
     def integral(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
+        return self._resolved(Q, self._ones, block)
+
+    def _resolved(self, Q: np.ndarray, end: np.ndarray, block: int) -> np.ndarray:
+        """(α ⊗ I) (-T ⊕ Q)⁻¹ (end ⊗ I), by back substitution in the triangular T."""
         rates, identity = self._rates, np.eye(Q.shape[-1])
         parts = np.empty((len(rates), *Q.shape), dtype=np.result_type(Q, rates))
         for phase in reversed(range(len(rates))):
             if phase == len(rates) - 1 or rates[phase, phase] != rates[phase + 1, phase + 1]:
-                staying = -rates[phase, phase] * identity - Q
-                inverse = 1 / staying if len(identity) == 1 else np.linalg.inv(staying)
+                inverse = resolvent(-rates[phase, phase], Q, block)
             onward = sum(rates[phase, later] * parts[later] for later in self._onward[phase])
-            parts[phase] = inverse @ (self._end[phase] * identity + onward)
+            parts[phase] = inverse @ (end[phase] * identity + onward)
         total = (self._start @ parts.reshape(len(rates), -1)).reshape(Q.shape)
         return total if np.iscomplexobj(Q) else total.real
 
@@ -92,62 +102,21 @@ class PhaseLaw(Law):
 
 
 class _NodeLaw(Law):
-    """A law whose Φ is a weighted sum of ∫₀ˣ exp(Q u) du over rising nodes x."""
+    """A law that is, or is replaced by, weighted times. What the weights lack lies at 0."""
 
     _times: np.ndarray
     _weights: np.ndarray
 
     @property
     def terms(self) -> int:
-        return _TAYLOR_TERMS + 2 * len(self._times)
+        return TAYLOR_TERMS + 2 * len(self._times)
+
+    def exponential(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
+        missing = 1 - self._weights.sum()
+        return node_sum(self._times, self._weights, Q, block) + missing * np.eye(Q.shape[-1])
 
     def integral(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
-        """Each node is a short remainder, by Taylor's series, plus powers of two, by squaring.
-
-        The bits are applied from the lowest, and nodes that agree in the rest are summed.
-        """
-        size = Q.shape[-1]
-        norm = max(np.abs(Q).sum(axis=-1).max(), 1 / self._times[-1])
-        step = 2.0 ** math.floor(math.log2(0.5 / norm))
-        steps, remainders = np.divmod(self._times, step)
-        orders = np.arange(1, _TAYLOR_TERMS + 1)
-        series = (
-            step * np.append(remainders / step, 1)[:, None] ** orders / special.gamma(orders + 1)
-        )
-        starts = np.flatnonzero(np.diff(steps, prepend=-1))
-        weighted = np.add.reduceat(series[:-1] * self._weights[:, None], starts)
-        powers = _powers(Q * step)
-        sums, span = np.tensordot(weighted, powers, 1), np.tensordot(series[-1], powers, 1)
-        steps, weights = steps[starts], np.add.reduceat(self._weights, starts)
-        advance = np.eye(size) + Q @ span
-        while steps[-1]:
-            steps, bits = np.divmod(steps, 2)
-            odd = np.flatnonzero(bits)
-            sums[odd] = sums[odd] @ advance + np.multiply.outer(weights[odd], span)
-            starts = np.flatnonzero(np.diff(steps, prepend=-1))
-            if len(starts) < len(steps):
-                sums, weights = np.add.reduceat(sums, starts), np.add.reduceat(weights, starts)
-                steps = steps[starts]
-            span, advance = span + span @ advance, advance @ advance
-            if not np.iscomplexobj(Q):
-                _restore_row_sums(advance, block or size)
-        return sums[0]
-
-
-def _powers(Q: np.ndarray) -> np.ndarray:
-    powers = np.empty((_TAYLOR_TERMS, *Q.shape), dtype=Q.dtype)
-    powers[0] = np.eye(Q.shape[-1])
-    for order in range(1, _TAYLOR_TERMS):
-        np.matmul(powers[order - 1], Q, out=powers[order])
-    return powers
-
-
-def _restore_row_sums(matrix: np.ndarray, block: int) -> None:
-    """Keep stochastic blocks stochastic: each squaring would double their rounding error."""
-    for start in range(0, matrix.shape[-1], block):
-        diagonal = matrix[..., start : start + block, start : start + block]
-        sums = diagonal.sum(axis=-1, keepdims=True)
-        diagonal /= np.where(sums > 1 - 1e-13, sums, 1)
+        return node_sum(self._times, self._weights, Q, block, integrated=True)
 
 
 class AtomLaw(_NodeLaw):

@@ -9,7 +9,7 @@ from pipeline.solvers.matrix_analytic._census import Census, followers
 from pipeline.solvers.matrix_analytic._completions import Completions
 from pipeline.solvers.matrix_analytic._inversion import Wait
 from pipeline.solvers.matrix_analytic._levels import solve_levels
-from pipeline.solvers.matrix_analytic._matrices import around_one
+from pipeline.solvers.matrix_analytic._matrices import around_one, renewed
 from pipeline.solvers.matrix_analytic._solution import Solution
 from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks
 
@@ -61,9 +61,8 @@ class Markovian(Solution):
         f = around_one(np.array([np.zeros(size), *forcing]), 3)
         r = around_one(np.array([np.zeros((size, size)), *R.reshape(-1, size, size)[::-1]]), 3)
         visits = np.linalg.inv(np.eye(size) - r[0])
-        mass = f[0] @ visits
-        first = (f[1] + mass @ r[1]) @ visits
-        second = (f[2] + mass @ r[2] + first @ r[1]) @ visits
+        self.condition = np.abs(visits.diagonal()).max()
+        mass, first, second = renewed(f, r, visits)
         return self._by_arrival_phase(np.array([mass, first, first + 2 * second]))
 
     @property

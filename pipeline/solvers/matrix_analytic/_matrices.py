@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from pipeline.models._matrices import stationary
+from pipeline.models._matrices import exit_rates
+
+# Ordinary elimination loses digits when a generator's rates exceed the shift by more than this.
+_STIFF = 30
 
 
 def with_row_sums(matrix: np.ndarray, sums: np.ndarray | float = 0.0) -> np.ndarray:
@@ -16,11 +19,28 @@ def with_row_sums(matrix: np.ndarray, sums: np.ndarray | float = 0.0) -> np.ndar
     return result
 
 
+def with_block_row_sums(matrix: np.ndarray, size: int) -> np.ndarray:
+    """The same, for a matrix whose diagonal blocks are generators."""
+    result = matrix.copy()
+    for start in range(0, len(matrix), size):
+        block = slice(start, start + size)
+        result[block, block] = with_row_sums(matrix[block, block])
+    return result
+
+
+def kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The Kronecker product, of each matrix if `left` is a stack; far quicker than NumPy's."""
+    product = left[..., :, None, :, None] * right[:, None, :]
+    return product.reshape(*left.shape[:-2], left.shape[-2] * len(right), -1)
+
+
 def horner(coefficients: np.ndarray, argument: np.ndarray) -> np.ndarray:
-    """Σ coefficients[k] @ argument^k."""
-    total = coefficients[-1]
+    """Σ coefficients[k] argument^k. A larger argument has each of its blocks multiplied."""
+    size = coefficients.shape[-1]
+    blocks = np.eye(len(argument) // size)
+    total = kron(blocks, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
-        total = coefficient + total @ argument
+        total = kron(blocks, coefficient) + total @ argument
     return total
 
 
@@ -60,19 +80,67 @@ def first_row(matrix: np.ndarray, size: int) -> np.ndarray:
     return matrix[:size].reshape(size, -1, size).swapaxes(0, 1)
 
 
-def divided(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """The series of row vectors X with X · denominator = numerator, one term shorter than they.
+def bordered(centre: float, corner: np.ndarray) -> np.ndarray:
+    """A matrix Z of 4 × 4 blocks that turns a function f into a series of divided differences.
 
-    The denominator starts with a multiple of a generator. That leaves each term of X open by a
-    multiple of its stationary vector, which the row sums of the next order fix.
+    The last column of f(Z) holds the first three Taylor coefficients, at z = `centre`, of
+    (f(z) - f(corner)) (z I - corner)⁻¹, found without a subtraction.
     """
-    leading = with_row_sums(denominator[0])
-    null = stationary(np.abs(leading))
-    inverse = np.linalg.inv(leading + (np.trace(leading) / len(null) or 1.0) * null)
-    sums = denominator.sum(axis=2)
+    size = len(corner)
+    matrix = centre * np.eye(4 * size) + np.eye(4 * size, k=size)
+    matrix[-size:, -size:] = corner
+    return matrix
+
+
+def last_column(matrix: np.ndarray) -> np.ndarray:
+    """The series in a function of a `bordered` matrix."""
+    size = matrix.shape[1] // 4
+    return matrix[:, -size:].reshape(4, -1, size)[2::-1]
+
+
+def inverse_from_row_sums(moves: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """The inverse of the matrix with off-diagonal entries -`moves` and these row sums.
+
+    Halves are eliminated in turn, and every diagonal comes from row sums. Nothing is subtracted,
+    so each entry is accurate however near to singular the matrix is.
+    """
+    if len(sums) == 1:
+        return 1 / sums[:, None]
+    half = len(sums) // 2
+    out, back = moves[:half, half:], moves[half:, :half]
+    first = inverse_from_row_sums(moves[:half, :half], sums[:half] + out.sum(axis=1))
+    out, returning = first @ out, back @ first
+    second = inverse_from_row_sums(
+        moves[half:, half:] + back @ out, sums[half:] + returning @ sums[:half]
+    )
+    inverse = np.empty(moves.shape, dtype=sums.dtype)
+    inverse[half:, half:], inverse[:half, half:] = second, out @ second
+    inverse[half:, :half] = second @ returning
+    inverse[:half, :half] = first + inverse[:half, half:] @ returning
+    return inverse
+
+
+def resolvent(rate: complex, Q: np.ndarray, block: int) -> np.ndarray:
+    """(rate I - Q)⁻¹ for a stack of Q. A single real one is block triangular, as for a `Law`."""
+    size = Q.shape[-1]
+    if size == 1:
+        return 1 / (rate - Q)
+    if Q.ndim > 2 or -Q.diagonal().min() < _STIFF * abs(rate):
+        return np.linalg.inv(rate * np.eye(size) - Q)
+    within, between = np.zeros(Q.shape, dtype=np.result_type(rate, Q)), Q.copy()
+    for start in range(0, size, block or size):
+        own = slice(start, start + (block or size))
+        within[own, own] = inverse_from_row_sums(Q[own, own], rate + exit_rates(Q[own, own]))
+        between[own, own] = 0
+    inverse = within
+    for _ in range(size // (block or size) - 1):
+        inverse = within + within @ between @ inverse
+    return inverse
+
+
+def renewed(source: np.ndarray, kernel: np.ndarray, visits: np.ndarray) -> np.ndarray:
+    """The series of row vectors X with X = source + X · kernel; `visits` inverts I - kernel[0]."""
     terms: list[np.ndarray] = []
-    for k in range(len(denominator) - 1):
-        part = (numerator[k] - sum(terms[j] @ denominator[k - j] for j in range(k))) @ inverse
-        rest = numerator[k + 1].sum() - sum(terms[j] @ sums[k + 1 - j] for j in range(k))
-        terms.append(part + null * (rest - part @ sums[1]) / (null @ sums[1]))
+    for k, term in enumerate(source):
+        terms.append((term + sum(terms[j] @ kernel[k - j] for j in range(k))) @ visits)
     return np.array(terms)

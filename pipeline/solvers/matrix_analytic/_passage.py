@@ -7,58 +7,55 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._matrices import with_row_sums
+from pipeline.solvers.matrix_analytic._matrices import inverse_from_row_sums, with_row_sums
 
 # Maps a matrix to its next iterate, and [[X, E], [0, X]] to the same form with the derivative.
 Step = Callable[[np.ndarray], np.ndarray]
-_SETTLED = 1e-11
 
 
 def _generator(matrix: np.ndarray) -> np.ndarray:
     return with_row_sums(np.maximum(matrix, 0))
 
 
-def _row_sizes(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.abs(matrix.diagonal())
-    return np.where(sizes > 0, sizes, 1)[:, None]
+def _sizes(matrix: np.ndarray) -> np.ndarray:
+    """What each entry's change is measured against. Rare moves decide long queues, so they count."""
+    rows = np.abs(matrix.diagonal())[:, None]
+    return np.maximum(np.abs(matrix), np.where(rows > 0, 1e-7 * rows, 1))
 
 
 def _change(old: np.ndarray, new: np.ndarray) -> float:
-    """The largest change of a row, relative to the row: slow phases count as much as fast ones."""
-    return float(np.abs((new - old) / _row_sizes(new)).max())
+    return float(np.abs((new - old) / _sizes(new)).max())
 
 
 def _newton_step(step: Step, X: np.ndarray, image: np.ndarray, budget: Budget) -> np.ndarray:
     size = len(X)
-    rows = _row_sizes(image)
+    scale = _sizes(image)
     doubled = np.kron(np.eye(2), X)
 
     def jacobian(direction: np.ndarray) -> np.ndarray:
         budget.check_time()
-        doubled[:size, size:] = rows * direction.reshape(size, size)
-        return direction - (step(doubled)[:size, size:] / rows).ravel()
+        doubled[:size, size:] = scale * direction.reshape(size, size)
+        return direction - (step(doubled)[:size, size:] / scale).ravel()
 
     operator = LinearOperator((size**2, size**2), jacobian, dtype=float)
-    residual = ((image - X) / rows).ravel()
+    residual = ((image - X) / scale).ravel()
     correction, _ = gmres(operator, residual, rtol=1e-9, restart=80, maxiter=1)
-    return X + rows * correction.reshape(size, size)
+    return X + scale * correction.reshape(size, size)
 
 
-def _polished(step: Step, X: np.ndarray, budget: Budget) -> tuple[np.ndarray, float]:
-    """Newton's method among generators, until it stops gaining. Also gives the last residual."""
-    best, least = X, np.inf
-    for _ in range(30):
-        image = _generator(step(X))
-        change = _change(X, image)
-        gained = change < least / 2
-        if change < least:
-            best, least = X, change
-        if change < 5e-16 or not np.isfinite(change) or (least < _SETTLED and not gained):
+def _polished(step: Step, X: np.ndarray, budget: Budget) -> np.ndarray | None:
+    """Newton's method among generators, until only rounding moves it. None if it strays."""
+    previous = np.inf
+    for _ in range(16):
+        proposal = _newton_step(step, X, _generator(step(X)), budget)
+        change = _change(X, with_row_sums(proposal))
+        if not np.isfinite(change):
             break
-        if change > 100 * least:
-            break
-        X = _generator(_newton_step(step, X, image, budget))
-    return best, least
+        X = _generator(proposal)
+        if change < 1e-11 or previous / 4 < change < 1e-5:
+            return X
+        previous = change
+    return None
 
 
 def solve_generator(step: Step, guess: np.ndarray, below: np.ndarray, budget: Budget) -> np.ndarray:
@@ -80,20 +77,20 @@ def solve_generator(step: Step, guess: np.ndarray, below: np.ndarray, budget: Bu
         if count > 4 and change > 1e-14 and change > (0.5 if len(X) < 8 else 0.8) * previous:
             break
         previous = change
-    X, residual = _polished(step, X, budget)
-    if not residual < _SETTLED:
+    solution = _polished(step, X, budget)
+    if solution is None:
         X = below
-        for _ in range(100):
+        for _ in range(60):
             X, old = _newton_step(step, X, step(X), budget), X
-            if not _change(old, X) > 1e-7:
+            if not _change(old, X) > 1e-5:
                 break
-        X, residual = _polished(step, _generator(X), budget)
-    if not residual < _SETTLED:
+        solution = _polished(step, _generator(X), budget)
+    if solution is None:
         raise Unsolvable(
             "the iteration for G does not settle, as the rates are too far apart; "
             "try solver.method direct with phase-type service"
         )
-    return X
+    return solution
 
 
 def logarithmic_reduction(down: np.ndarray, local: np.ndarray, up: np.ndarray) -> np.ndarray:
@@ -103,15 +100,14 @@ def logarithmic_reduction(down: np.ndarray, local: np.ndarray, up: np.ndarray) -
     """
     size = len(local)
     moves = np.hstack([down, up])
-    moves = np.linalg.solve(with_row_sums(-local, moves.sum(axis=1)), moves)
+    moves = inverse_from_row_sums(local, moves.sum(axis=1)) @ moves
     G, climbed = moves[:, :size].copy(), moves[:, size:]
     for _ in range(64):
         if climbed.sum(axis=1).max() < 1e-18:
-            G = np.maximum(G, 0)
             return G / G.sum(axis=1, keepdims=True)
         down, up = moves[:, :size], moves[:, size:]
         moves = np.hstack([down @ down, up @ up])
-        moves = np.linalg.solve(with_row_sums(-(down @ up + up @ down), moves.sum(axis=1)), moves)
+        moves = inverse_from_row_sums(down @ up + up @ down, moves.sum(axis=1)) @ moves
         G += climbed @ moves[:, :size]
         climbed = climbed @ moves[:, size:]
     raise Unsolvable("from some phase the queue grows for ever; lower the load")

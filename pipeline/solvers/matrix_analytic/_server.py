@@ -31,8 +31,14 @@ class Server:
         passing[1:] *= 1 - self.first.zero
         return passing
 
+    def exponentials(self, Q: np.ndarray, block: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """E exp(Q S) for an ordinary service, and for a first one given that it takes time."""
+        ordinary = self.service.exponential(Q, block)
+        first = ordinary if self.first is self.service else self.first.exponential(Q, block)
+        return ordinary, (first - self.first.zero * np.eye(Q.shape[-1])) / (1 - self.first.zero)
+
     def integrals(self, Q: np.ndarray, block: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Φ(Q) for an ordinary service, and for a first one given that it takes time."""
+        """Φ(Q) for the same two."""
         ordinary = self.service.integral(Q, block)
         first = ordinary if self.first is self.service else self.first.integral(Q, block)
         return ordinary, first / (1 - self.first.zero)

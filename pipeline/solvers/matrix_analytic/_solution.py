@@ -10,13 +10,14 @@ from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._census import Census, Counts
 from pipeline.solvers.matrix_analytic._inversion import Inversion, Wait
-from pipeline.solvers.matrix_analytic._support import ALIASES
+from pipeline.solvers.matrix_analytic._support import ALIASES, with_queue_axes
 
 
 class Solution(ABC):
     """A queue in steady state.
 
     `noise` bounds the absolute error of the probabilities of `census` that comes from the method.
+    It may lie on as many as `noisy_levels`. `condition` is how much the method magnifies rounding.
     `capacity` is the length at which customers are turned away.
     """
 
@@ -26,6 +27,8 @@ class Solution(ABC):
     p_empty: float
     p_no_delay: float
     noise = 1e-15
+    noisy_levels = 1
+    condition = 1.0
     capacity: int | None = None
 
     @property
@@ -70,23 +73,27 @@ class Reader:
     def read(self, measure: str) -> tuple[np.ndarray, np.ndarray]:
         """The value, and the part of its error that a second solve would not show."""
         value, error = self._read(ALIASES.get(measure, measure))
-        return np.asarray(value, dtype=float), np.asarray(error, dtype=float)
+        rounding = 2e-15 * self._solution.condition * np.abs(value)
+        return with_queue_axes(measure, value), np.asarray(error + rounding)
 
     def _read(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
         solution, unit = self._solution, self._unit
         subject, _, statistic = name.rpartition("_")
+        blur = solution.noise / 10 * solution.noisy_levels ** (2 if statistic == "variance" else 1)
         if name in ("p_empty", "p_no_delay", "utilization"):
-            return getattr(solution, name), 1e-15
+            return getattr(solution, name), max(blur, 1e-15)
         if name == "throughput":
-            return solution.throughput / unit, 0
+            return solution.throughput / unit, blur * solution.throughput / unit
         if name == "wait_mean":
-            return solution.wait_mean * unit, 0
+            return solution.wait_mean * unit, blur * unit
         if name == "sojourn_mean":
-            return solution.counts("total", solution.moments).mean / solution.throughput * unit, 0
+            return solution.counts(
+                "total", solution.moments
+            ).mean / solution.throughput * unit, blur * unit
         if "wait" in name:
             return self._read_wait(name.startswith("virtual"), statistic)
         if statistic in ("mean", "variance"):
-            return getattr(solution.counts(subject, solution.moments), statistic), 1e-15
+            return getattr(solution.counts(subject, solution.moments), statistic), blur
         probabilities = getattr(solution.counts(subject, self._census), statistic)(self._at["n"])
         return np.clip(probabilities, 0, 1), solution.noise
 
@@ -99,7 +106,9 @@ class Reader:
         if statistic == "moment":
             return wait.moments()[1] * unit**2, 0
         if virtual not in self._inversions:
-            self._inversions[virtual] = Inversion(wait, self._tolerance, self._budget)
+            self._inversions[virtual] = Inversion(
+                wait, self._solution.condition, self._tolerance, self._budget
+            )
         inversion = self._inversions[virtual]
         if statistic == "cdf":
             values, errors = np.array([inversion.cdf(x / unit) for x in self._at["x"]]).T

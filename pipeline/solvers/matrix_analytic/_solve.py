@@ -7,7 +7,6 @@ is the error.
 
 import numpy as np
 
-from pipeline._measures import MEASURES
 from pipeline._status import SMALLEST_SCALE
 from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._arrivals import arrival_process
@@ -65,20 +64,26 @@ def _solve_until_settled(model: Queue, process: ArrivalProcess, request: Request
     last = read(0)
     for refinement in range(1, len(_PACES)):
         previous, last = last, read(refinement)
-        estimate = _compared(last, previous, max(floor, _ROUNDING))
+        estimate = _compared(last, previous, max(floor, _ROUNDING), request)
         if not refinable or budget.used > 0.25 or _settled(estimate, last, request):
             break
     if any(np.isnan(error).any() for error in estimate.errors.values()):
         raise Unsolvable("the rates are too far apart for double precision")
-    return _with_queue_axes(estimate)
+    return estimate
 
 
-def _compared(last: _Readings, previous: _Readings, floor: float) -> Estimate:
+def _allowed(value: np.ndarray, request: Request) -> np.ndarray:
+    return request.solver.tolerance * np.maximum(np.abs(value), SMALLEST_SCALE)
+
+
+def _compared(last: _Readings, previous: _Readings, floor: float, request: Request) -> Estimate:
     values, errors = {}, {}
     for name, (value, own) in last.items():
         other, others = previous[name]
-        unexplained = np.maximum(np.abs(value - other) - own - others, 0)
-        error = own + others + _MARGIN * unexplained + floor * np.abs(value)
+        gap = np.maximum(np.abs(value - other) - own - others, 0)
+        # Two solves can agree by luck, so the margin is wider still where that costs nothing.
+        margin = np.clip(_allowed(value, request) / 100, _MARGIN * gap, _MARGIN**2 * gap)
+        error = own + others + margin + floor * np.abs(value)
         values[name], errors[name] = value, np.where(np.isinf(value), 0, error)
     return Estimate(values, errors, METHOD, _ADVICE)
 
@@ -86,19 +91,10 @@ def _compared(last: _Readings, previous: _Readings, floor: float) -> Estimate:
 def _settled(estimate: Estimate, last: _Readings, request: Request) -> bool:
     """Whether every error is within the tolerance, or is not one that a finer rule would lower."""
     for name, value in estimate.values.items():
-        allowed = request.solver.tolerance * np.maximum(np.abs(value), SMALLEST_SCALE)
+        allowed = _allowed(value, request)
         if not np.all(estimate.errors[name] <= np.maximum(allowed, 4 * last[name][1])):
             return False
     return True
-
-
-def _with_queue_axes(estimate: Estimate) -> Estimate:
-    for results in (estimate.values, estimate.errors):
-        for name, array in results.items():
-            results[name] = array.reshape(
-                (1,) * (len(MEASURES[name].dims) - array.ndim) + array.shape
-            )
-    return estimate
 
 
 def _batch_matrices(process: ArrivalProcess, capacity: int | None, budget: Budget) -> np.ndarray:

@@ -4,14 +4,23 @@ import numpy as np
 
 from pipeline.models._station_process import StationProcess
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._matrices import horner, with_row_sums
+from pipeline.solvers.matrix_analytic._matrices import horner, kron, with_row_sums
 from pipeline.solvers.matrix_analytic._passage import logarithmic_reduction, solve_generator
 
 
-def kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The Kronecker product, of each matrix if `left` is a stack; far quicker than NumPy's."""
-    product = left[..., :, None, :, None] * right[:, None, :]
-    return product.reshape(*left.shape[:-2], left.shape[-2] * len(right), -1)
+# Larger groups of levels cost more than iterating on one level.
+_MOST_GROUPED = 300
+
+
+def _grouped(down: np.ndarray, A: np.ndarray) -> list[np.ndarray]:
+    """The blocks down, within and up when as many levels as the largest batch count as one."""
+    band, size = len(A) - 1, len(down)
+    row = np.concatenate([down, *A], axis=1)
+    rates = np.zeros((band, size, 3 * band * size))
+    for level in range(band):
+        start = (band + level - 1) * size
+        rates[level, :, start : start + row.shape[1]] = row
+    return np.hsplit(rates.reshape(band * size, -1), 3)
 
 
 class StationBlocks:
@@ -62,15 +71,14 @@ class StationBlocks:
 
     def _passage(self, A: np.ndarray, budget: Budget) -> np.ndarray:
         down, size = self._down, len(self._down)
-        if self.band == 1:
-            return logarithmic_reduction(down, A[0], A[1])
+        if self.band == 1 or self.band * size <= _MOST_GROUPED:
+            return logarithmic_reduction(*_grouped(down, A))[:size, -size:]
         A[0] = with_row_sums(A[0], -down.sum(axis=1) - A[1:].sum(axis=(0, 2)))
 
         def step(change: np.ndarray) -> np.ndarray:
-            rates, falling, identity = A, down, np.eye(len(change))
-            if len(change) > size:
-                rates, falling = np.kron(np.eye(2), A), np.kron(np.eye(2), down)
-            return np.linalg.solve(-horner(rates, identity + change), falling) - identity
+            identity = np.eye(len(change))
+            falling = kron(np.eye(len(change) // size), down)
+            return np.linalg.solve(-horner(A, identity + change), falling) - identity
 
         guess = step(np.zeros((size, size)))
         return np.eye(size) + solve_generator(step, guess, -np.eye(size), budget)

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pipeline.models._station import MSP
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ ALIASES = {
     "queue_pmf": "total_pmf",
     "queue_wait_mean": "wait_mean",
 }
+_QUEUE_AXES = dict.fromkeys([*ALIASES, "utilization", "throughput"], 1) | {"queue_covariance": 2}
 _ALWAYS = frozenset(
     {
         *ALIASES,
@@ -41,3 +44,8 @@ def supported_measures(model: "Queue") -> frozenset[str]:
         # Rates that depend on the length make a wait depend on those who come later.
         return _ALWAYS if max(len(service.S0), len(service.S1)) > 1 else _WITH_WAITS
     return _ALWAYS if model.capacity is not None and needs_embedded_chain(model) else _WITH_WAITS
+
+
+def with_queue_axes(measure: str, value: np.ndarray | float) -> np.ndarray:
+    """The value with an axis of length 1 for each of the measure's queue dimensions."""
+    return np.array(value, dtype=float, ndmin=np.ndim(value) + _QUEUE_AXES.get(measure, 0))

@@ -5,27 +5,34 @@ in a busy system has, by arrival phase, the transform V(s) with
 
     V(s) (s I + Σ Dₖ Hₖ) = -y₀ Σ Dₖ Bₖ.
 
+For the moments both sides are divided by s I + D[G], after which no term is negative.
 A customer waits for that work and for those ahead in its own batch.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
+from pipeline.solvers.matrix_analytic._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._census import followers
 from pipeline.solvers.matrix_analytic._inversion import RIPPLES, Wait
 from pipeline.solvers.matrix_analytic._kinks import Kinks, combined, product
 from pipeline.solvers.matrix_analytic._laws import Law
 from pipeline.solvers.matrix_analytic._line import Line
-from pipeline.solvers.matrix_analytic._matrices import divided, times, with_row_sums
+from pipeline.solvers.matrix_analytic._matrices import (
+    bordered,
+    horner,
+    last_column,
+    times,
+    with_row_sums,
+)
 from pipeline.solvers.matrix_analytic._server import Server
 
 
 def _series(law: Law) -> np.ndarray:
-    """1 - E exp(-s S) in powers of s."""
-    return np.array([0, *(-((-1) ** k) * law.moments[k] / math.factorial(k) for k in (1, 2, 3))])
+    """1 - E exp(t S) in powers of t."""
+    return np.array([0, -law.moments[1], -law.moments[2] / 2])
 
 
 def _series_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -33,12 +40,12 @@ def _series_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 class Workload:
-    def __init__(self, server: Server, empty: np.ndarray, throughput: float) -> None:
-        self._server, self._empty = server, empty
-        self._customers = followers(server.D) / throughput
+    def __init__(self, server: Server, periods: BusyPeriods) -> None:
+        self._server, self._periods, self._empty = server, periods, periods.empty
+        self._customers = followers(server.D) / periods.throughput
         self._generator = with_row_sums(server.D.sum(axis=0))
         zeros = server.first.zero ** np.arange(len(self._customers))
-        self.p_no_delay = float(zeros @ self._customers @ empty)
+        self.p_no_delay = float(zeros @ self._customers @ self._empty)
 
     def wait(self, virtual: bool) -> Wait:
         weights = np.ones((1, len(self._empty))) if virtual else self._customers
@@ -64,27 +71,23 @@ class Workload:
             idle[k] = zero * idle[k - 1] + (1 - zero) * ahead + first - multiply(ahead, first)
         return busy, idle
 
-    def _sides(self, busy: np.ndarray, idle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The two sides of the equation for V, without the terms in s I and in D(1)."""
-        D = self._server.D
-        return idle.T @ (self._empty @ D), -np.tensordot(busy.T, D, 1)
-
     @cached_property
-    def _expansion(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _work(self) -> np.ndarray:
+        """V(-t) in powers of t."""
         server = self._server
-        busy, idle = self._batches(_series(server.service), _series(server.first), _series_product)
-        numerator, denominator = self._sides(busy, idle)
-        numerator[0] = -self._empty @ self._generator
-        denominator[0] = self._generator
-        denominator[1] += np.eye(len(self._empty))
-        return divided(numerator, denominator), busy, idle
+        ordinary, first = server.exponentials(bordered(0, self._periods.Q), len(self._empty))
+        opening = horner((self._empty @ server.openings[1:])[:, None], ordinary) @ first
+        return self._periods.renewed(
+            last_column(opening)[:, 0], last_column(horner(server.D, ordinary))
+        )
 
     def _moments(self, weights: np.ndarray) -> tuple[float, float]:
-        work, busy, idle = self._expansion
-        ahead = -busy[: len(weights), :3].T @ weights
+        server = self._server
+        busy, idle = self._batches(_series(server.service), _series(server.first), _series_product)
+        ahead = -busy[: len(weights)].T @ weights
         ahead[0] = weights.sum(axis=0)
-        series = times(work, ahead) - (weights @ self._empty) @ idle[: len(weights), :3]
-        return float(-series[1]), float(2 * series[2])
+        series = times(self._work, ahead) - (weights @ self._empty) @ idle[: len(weights)]
+        return float(series[1]), float(2 * series[2])
 
     def _complement(self, weights: np.ndarray, line: Line) -> np.ndarray:
         server = self._server
@@ -99,7 +102,8 @@ class Workload:
     ) -> np.ndarray:
         self._server.budget.check_time()
         busy, idle = self._batches(ordinary, first, np.multiply)
-        numerator, denominator = self._sides(busy, idle)
+        D = self._server.D
+        numerator, denominator = idle.T @ (self._empty @ D), -np.tensordot(busy.T, D, 1)
         denominator += np.multiply.outer(s, np.eye(len(self._empty)))
         # One equation is replaced by the sum of all, in which D(1) cancels exactly.
         totals = numerator.sum(axis=1), denominator.sum(axis=2)
