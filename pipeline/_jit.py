@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,3 +20,8 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+
+
+def inlined(function: F) -> F:
+    """A part of kernels that allocates nothing, and so can skip Numba's reference counting."""
+    return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))

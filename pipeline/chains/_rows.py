@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pipeline._jit import kernel
+from pipeline._jit import inlined, kernel
 
 MISSING = -1
 
 
-@kernel
+@inlined
 def _seat(table: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> int:
     """Where `wanted` is in the open-addressing table, or the free place where it would be."""
     digest = np.uint64(0)

@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 
 def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
-    """Answers for the points of all the curves, in turn. A bad point gets a status, not an error."""
+    """Answers for the points of all the curves, in turn. A bad point only gets a status."""
     shapes = own_shapes(curves[0].model, request)
     timed = [
         name for name, measure in layout(curves[0].model, request).items() if measure.transient

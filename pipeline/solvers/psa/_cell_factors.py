@@ -28,6 +28,7 @@ def factor_cells(terms: Terms, blocks: Blocks, first: np.ndarray) -> tuple[Facto
     """
     outflow = np.zeros((terms.power.max(initial=1) + 1, first[-1]))
     _sum_rows(terms, blocks, first, outflow)
+    widest, busiest = int(np.diff(first).max()), int(np.diff(terms.start).max())
     room = 4 * first[-1] + 64
     while True:
         steps = Blocks(
@@ -37,7 +38,7 @@ def factor_cells(terms: Terms, blocks: Blocks, first: np.ndarray) -> tuple[Facto
             np.empty(room),
         )
         factors = Factors(steps, first, np.empty(first[-1]))
-        if _eliminate(terms, blocks, outflow[0].copy(), factors):
+        if _eliminate(terms, blocks, outflow[0].copy(), factors, widest, busiest):
             return factors, outflow
         room *= 4
 
@@ -55,7 +56,9 @@ def _sum_rows(terms: Terms, blocks: Blocks, first: np.ndarray, outflow: np.ndarr
 
 
 @kernel
-def _eliminate(terms: Terms, blocks: Blocks, leaving: np.ndarray, factors: Factors) -> bool:
+def _eliminate(
+    terms: Terms, blocks: Blocks, leaving: np.ndarray, factors: Factors, widest: int, busiest: int
+) -> bool:
     """Sparse LU by rows, or False if `steps` is too short.
 
     As in the method of Grassmann, Taksar and Heyman, each pivot is a sum of positive rates.
@@ -63,10 +66,9 @@ def _eliminate(terms: Terms, blocks: Blocks, leaving: np.ndarray, factors: Facto
     from the back.
     """
     steps, first = factors.steps, factors.first
-    widest = np.diff(first).max()
     work, touched = np.zeros(widest), np.empty(widest, np.int64)
     upper = np.empty(widest + 1, np.int64)
-    cursor = np.empty(np.diff(terms.start).max(), np.int64)
+    cursor = np.empty(busiest, np.int64)
     front = 0
     for regime in range(len(first) - 1):
         base, back = first[regime], len(steps.value)

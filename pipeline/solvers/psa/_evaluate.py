@@ -23,8 +23,7 @@ def evaluate(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The measures and their errors at each γ."""
     table, G = recursion.table, recursion.G
-    series = np.ascontiguousarray(table.columns(recursion.sums.signed).T)
-    sizes = table.columns(recursion.sums.absolute).T
+    series, sizes = recursion.coefficients, recursion.sizes
     noise = NOISE * np.maximum.accumulate(sizes, axis=1) * _signs(series.shape[1])
     thetas = (1 + G) * gammas / (1 + G * gammas)
     readings = _readings(series, noise, table.poles, thetas)
@@ -90,6 +89,6 @@ def _candidates(
     late = ~begun[:, : _LATE_ONSET + 1].any(axis=1) & (begun[:, -1] | binned)
     if late.any():
         blind |= late & ~(np.abs(others - best).max(axis=1, keepdims=True) < 0.01 * np.abs(best))
-    last_terms = (sizes[:, -2:] + recursion.sums.norm[-2:]).max(axis=1)
+    last_terms = (sizes[:, -2:] + recursion.norms[-2:]).max(axis=1)
     unseen = np.where(blind, order * thetas[:, None, None] ** order * last_terms, 0.0)
     return np.concatenate([best, best + unseen, others], axis=1)

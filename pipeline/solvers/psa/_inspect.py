@@ -44,11 +44,10 @@ def inspect_series(model: Model, request: Request, order: int, G: float | None) 
     with np.errstate(all="ignore"):
         Schedule(recursion, budget, G).bring_to(order)
         values, errors = evaluate(recursion, measuring, np.ones(1))
-    table = recursion.table
-    columns = table.columns(recursion.sums.signed)
-    accelerated = accelerate(np.ascontiguousarray(columns.T), np.ones(1), order + 1)[0]
+    table, series = recursion.table, recursion.coefficients
+    accelerated = accelerate(series, np.ones(1), order + 1)[0]
     return Inspection(
-        table.by_name(columns)[measure],
+        table.by_name(series.T)[measure],
         table.by_name(accelerated)[measure],
         values[measure][0],
         errors[measure][0],

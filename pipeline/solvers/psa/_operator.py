@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pipeline._jit import kernel
-from pipeline.chains._blocks import Blocks, empty_blocks
+from pipeline.chains._blocks import Blocks
 from pipeline.chains._chain import NO_PARENT, Chain, Grid, Slots
 from pipeline.chains._generator import Rates, write_out
 from pipeline.chains._rows import starts
@@ -15,7 +15,6 @@ from pipeline.solvers.psa._sweep import Operator, settle_level
 from pipeline.solvers.psa._terms import ACROSS, DOWN, GROUPS, Terms, transform
 
 MAX_GROUND_STATES = 3000
-_NO_FACTORS = Factors(empty_blocks(np.zeros(1, np.int64)), np.zeros(1, np.int64), np.empty(0))
 _NEVER_DESCENDS = (
     "from some state only an arrival can lead to a lower level, so there is no power series; "
     "use method direct"
@@ -23,7 +22,7 @@ _NEVER_DESCENDS = (
 
 
 def prepare(chain: Chain, transformation: str, scale: float, phases: int) -> Operator:
-    """The operator, with no level factored yet. `phases` is the size of the environment."""
+    """`phases` is the size of the environment."""
     terms, reach = transform(chain, transformation, scale)
     grid = chain.grid
     factors, outflow = factor_cells(terms, chain.blocks, starts(chain.components.prod(axis=1)))
@@ -32,9 +31,7 @@ def prepare(chain: Chain, transformation: str, scale: float, phases: int) -> Ope
         raise Unsolvable(_NEVER_DESCENDS)
     order, cyclic = _sweep_order(grid, terms)
     closure = _closure(chain, terms, phases)
-    return Operator(
-        grid, chain.blocks, terms, outflow, factors, order, cyclic, _NO_FACTORS, closure, reach
-    )
+    return Operator(grid, chain.blocks, terms, outflow, factors, order, cyclic, closure, reach)
 
 
 def _level_rates(chain: Chain, terms: Terms, level: int) -> Rates:
@@ -117,13 +114,13 @@ class LevelFactors:
         """The size of the factors of each level from 1."""
         return np.array([len(level[0]) for level in self._levels], dtype=float)
 
-    def added_to(self, op: Operator, chain: Chain) -> Operator:
+    def covering(self, op: Operator, chain: Chain) -> Factors:
         while self._pays and len(self._levels) < chain.top_level:
             self._factor_next(op, chain, len(self._levels) + 1)
         row, column, value, scale = map(np.concatenate, zip(*self._levels, strict=True))
         first = starts(np.array([len(level[-1]) for level in self._levels]))
         steps = Blocks(starts(self.entries.astype(np.int64)), row, column, value)
-        return op._replace(level_factors=Factors(steps, first, scale))
+        return Factors(steps, first, scale)
 
     def _factor_next(self, op: Operator, chain: Chain, level: int) -> None:
         between, down = _level_rates(chain, op.terms, level)

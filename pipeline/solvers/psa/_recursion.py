@@ -9,7 +9,7 @@ from pipeline.chains._rewards import RewardTable
 from pipeline.models._dynamics import Dynamics
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
-from pipeline.solvers.psa._sweep import Sums, compute_orders
+from pipeline.solvers.psa._sweep import compute_orders
 
 
 class Recursion:
@@ -36,39 +36,36 @@ class Recursion:
 
     def restart(self, G: float) -> None:
         self.G, self.order = float(G), -1
-        self._x, self._y = np.zeros(0), np.zeros((0, 0))
-        self.sums = Sums(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
+        self._x, self._y, self._sums = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 2))
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """Of each of the reward table's columns, by order."""
+        return np.ascontiguousarray(self.table.columns(self._sums[:, :-1, 0]).T)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The coefficients as they would be if nothing cancelled."""
+        return self.table.columns(self._sums[:, :-1, 1]).T
+
+    @property
+    def norms(self) -> np.ndarray:
+        """The sum of the states' absolute coefficients, by order."""
+        return self._sums[:, -1, 1]
 
     def build(self, level: int) -> None:
-        """Make the chain reach this level, which must be beyond the first rise from level 0."""
         self.chain = build_chain(self.dynamics, self.dynamics.cells_to_level(level))
         self.table = RewardTable(self.dynamics, self.chain, self._rewards, self._at)
-        op = prepare(self.chain, self.transformation, self.scale, len(self._environment))
-        self.operator = self.level_factors.added_to(op, self.chain) if op.cyclic else op
+        self._op = op = prepare(self.chain, self.transformation, self.scale, len(self._environment))
+        self._factors = self.level_factors.covering(op, self.chain) if op.cyclic else None
 
     def advance(self, order: int) -> None:
         """Continue to this order, whose levels the chain must hold."""
-        op, count = self.operator, self.table.sum_count
-        states = self.chain.level_offset[min(order * op.reach, self.chain.top_level) + 1]
-        self._x = _padded(self._x, states)
-        self._y = _padded(self._y, len(op.outflow) - 1, states)
-        signed, absolute, norm = self.sums
-        self.sums = Sums(
-            _padded(signed, order + 1, count),
-            _padded(absolute, order + 1, count),
-            _padded(norm, order + 1),
-        )
-        compute_orders(
-            op,
-            self.table.weights,
-            self._environment,
-            self._x,
-            self._y,
-            self.G,
-            self.sums,
-            self.order + 1,
-            order,
-        )
+        self._x = x = _padded(self._x, self.chain.size)
+        self._y = y = _padded(self._y, len(self._op.outflow) - 1, self.chain.size)
+        self._sums = _padded(self._sums, order + 1, self.table.sum_count + 1, 2)
+        equations = (self._op, self._factors, self.table.weights, self._environment)
+        compute_orders(*equations, x, y.reshape(-1), self.G, self._sums, self.order + 1, order)
         self.order = order
 
 

@@ -64,7 +64,7 @@ class Schedule:
             if work > 100 * _SMALL_WORK and self._budget.seconds < 0:
                 raise Unsolvable(f"order {order} ran out of time; raise solver.budget_seconds")
             recursion.advance(min(self._next_stop(), order))
-            if not np.isfinite(recursion.sums.norm[-1]):
+            if not np.isfinite(recursion.norms[-1]):
                 raise Unsolvable(stalled(recursion.order))
             if self._restarts and (G := self._better_mapping()):
                 self._restarts -= 1
@@ -109,7 +109,7 @@ class Schedule:
 
     def _better_mapping(self) -> float | None:
         """A larger G, if the coefficients grow: the smallest that would have kept them bounded."""
-        norms, order, G = self._recursion.sums.norm, self._recursion.order, self._recursion.G
+        norms, order, G = self._recursion.norms, self._recursion.order, self._recursion.G
         if order < FIRST_ORDER:
             return None
         half = order // 2
