@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 
 from pipeline._errors import FieldPath, StudyError, unknown
 from pipeline._validation import BY_KIND, PLAIN_KIND, Integer, Name, NonNegative, Number, Positive
+from pipeline.models._arrival_figures import autocorrelation, counting_matrices, interarrival_time
 from pipeline.models._arrival_process import (
     ArrivalProcess,
     gathered,
@@ -18,7 +20,7 @@ from pipeline.models._arrival_process import (
     lumped_copies,
     superposed,
 )
-from pipeline.models._describing import Described, check_one_form
+from pipeline.models._describing import Described, check_count, check_one_form
 from pipeline.models._destinations import Destination, Dispatch, named_queues, sent
 from pipeline.models._distributions import PhaseTypeDistribution, phase_form
 from pipeline.models._matrices import (
@@ -69,6 +71,35 @@ class _Stream(Described):
     batch: Probabilities | None = None
     copies: Annotated[Integer, Field(ge=1, le=MAX_COPIES)] = 1
     to: Destination = None
+
+    @property
+    def mean_rate(self) -> float:
+        """Customers per unit time, counting every batch and copy, but a forked customer once."""
+        return float(self._undirected().queue_rates[0])
+
+    @property
+    def interarrival_scv(self) -> float:
+        """The squared coefficient of variation of the time from one batch to the next."""
+        time = interarrival_time(self._undirected())
+        return time.moment(2) / time.mean**2 - 1
+
+    def interarrival_moment(self, k: int) -> float:
+        """The mean of the k-th power of the time from one batch to the next."""
+        return interarrival_time(self._undirected()).moment(check_count(k, "k"))
+
+    def autocorrelation(self, lag: int = 1) -> float:
+        """The correlation of two times between batches that are `lag` apart."""
+        return autocorrelation(self._undirected(), check_count(lag, "lag"))
+
+    def counting_pmf(self, n: ArrayLike, time: ArrayLike, by_phase: bool = False) -> np.ndarray:
+        """The probability that `n` customers arrive in a span of `time`, to within 1e-12.
+
+        The result has the axes of `time`, then those of `n`. The stream starts in its steady
+        state; with `by_phase`, two more axes give the phases at the start and at the end instead.
+        """
+        process = self._undirected()
+        matrices = counting_matrices(process, n, time)
+        return matrices if by_phase else matrices.sum(axis=-1) @ process.stationary
 
     @abstractmethod
     def _check(self) -> None: ...

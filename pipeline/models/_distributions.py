@@ -286,6 +286,9 @@ class Discrete(_Time, _Derived):
     def _moment(self, k: int) -> float:
         return math.fsum(p * x**k for p, x in zip(self.probabilities, self.values, strict=True))
 
+    def _can_be_zero(self) -> bool:
+        return any(p and not x for p, x in zip(self.probabilities, self.values, strict=True))
+
 
 class Gamma(_Time):
     """A gamma time with this `mean` and `scv`; its shape is 1 / `scv`."""
@@ -374,10 +377,11 @@ PhaseTypeDistribution = Annotated[
 
 
 def is_phase_type(distribution: object) -> bool:
-    return isinstance(distribution, _Phased)
+    # isinstance is several times slower on pydantic's classes, and this runs for every point.
+    return _Phased in type(distribution).__mro__
 
 
 def phase_form(distribution: PhaseTypeKinds | GeneralKinds) -> PhaseForm:
-    if not isinstance(distribution, _Phased):
+    if not is_phase_type(distribution):
         _refuse_general(distribution)
     return distribution._form()  # type: ignore[union-attr]

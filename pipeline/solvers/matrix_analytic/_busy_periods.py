@@ -10,7 +10,7 @@ from pipeline.solvers.matrix_analytic._server import Server
 
 
 class BusyPeriods:
-    """`G` takes the arrival phase through an ordinary busy period, and `g` is its stationary vector.
+    """`G` takes the arrival phase through an ordinary busy period; `g` is its stationary vector.
 
     `Q` is D[G], the generator of the phase with such periods cut out, so G = E exp(Q S).
     `empty` holds the probabilities of an empty queue by phase, and `phases` those of the phases.

@@ -18,7 +18,7 @@ def _generator(matrix: np.ndarray) -> np.ndarray:
 
 
 def _sizes(matrix: np.ndarray) -> np.ndarray:
-    """What each entry's change is measured against. Rare moves decide long queues, so they count."""
+    """What each entry's change is measured against: rare moves decide long queues."""
     rows = np.abs(matrix.diagonal())[:, None]
     return np.maximum(np.abs(matrix), np.where(rows > 0, 1e-7 * rows, 1))
 

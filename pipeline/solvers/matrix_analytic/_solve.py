@@ -23,10 +23,9 @@ from pipeline.solvers.matrix_analytic._matrices import with_row_sums
 from pipeline.solvers.matrix_analytic._server import Server
 from pipeline.solvers.matrix_analytic._solution import Reader, Solution
 from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks
-from pipeline.solvers.matrix_analytic._support import needs_embedded_chain
+from pipeline.solvers.matrix_analytic._support import METHOD, needs_embedded_chain
 from pipeline.solvers.matrix_analytic._unbounded import Unbounded
 
-METHOD = "matrix_analytic"
 # The mean time between completions in each solve; no two differ by a power of two.
 _PACES = (1.0, 1.37, 1.17, 1.71, 1.53, 1.29, 1.87)
 _MARGIN = 32

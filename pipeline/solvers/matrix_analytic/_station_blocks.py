@@ -7,7 +7,6 @@ from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrices import horner, kron, with_row_sums
 from pipeline.solvers.matrix_analytic._passage import logarithmic_reduction, solve_generator
 
-
 # Larger groups of levels cost more than iterating on one level.
 _MOST_GROUPED = 300
 

@@ -9,6 +9,7 @@ from pipeline.models._station import MSP
 if TYPE_CHECKING:
     from pipeline.models._queue import Queue
 
+METHOD = "matrix_analytic"
 # With one queue these are the measures of the whole system.
 ALIASES = {
     "queue_mean": "total_mean",

@@ -16,19 +16,19 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.solvers.matrix_analytic._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._census import Census, followers
 from pipeline.solvers.matrix_analytic._inversion import Wait
 from pipeline.solvers.matrix_analytic._matrices import (
     around_one,
     at_points,
     bordered,
-    last_column,
     first_row,
     horner,
+    last_column,
     times,
     with_block_row_sums,
 )
-from pipeline.solvers.matrix_analytic._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._server import Server
 from pipeline.solvers.matrix_analytic._solution import Solution
 from pipeline.solvers.matrix_analytic._workload import Workload

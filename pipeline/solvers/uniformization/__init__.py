@@ -1,0 +1,1 @@
+"""Transient measures and busy periods of any model, by uniformization."""

@@ -1,0 +1,153 @@
+"""The compiled steps of the uniformized chain, over a window of levels that follows the mass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._jit import kernel
+from pipeline.chains._rewards import Weights
+
+
+class Matrix(NamedTuple):
+    """One step's probabilities. One state past the last stands for all that lie outside.
+
+    Well-filled diagonals are stored whole, so that they run in vector lanes; the main one is
+    `stay`. The other entries are listed by source.
+    """
+
+    stay: np.ndarray
+    offsets: np.ndarray
+    diagonals: np.ndarray
+    start: np.ndarray  # the first listed entry of each level
+    source: np.ndarray
+    target: np.ndarray
+    value: np.ndarray
+
+
+class Levels(NamedTuple):
+    """Where the levels lie, and how far one step can lead."""
+
+    state: np.ndarray  # the first state of each level
+    cell: np.ndarray  # the first cell of each level
+    cell_state: np.ndarray  # the first state of each cell
+    lowest: np.ndarray  # the lowest level that this one or any above leads to
+    highest: np.ndarray  # the highest level that this one or any below leads to
+
+
+class Rules(NamedTuple):
+    drop: float  # the mass that a step may give up at each edge
+    absorbing: bool  # whether the first level ends the walk
+    stop_mass: float  # the walk stops when no more than this is left
+    may_leave: bool  # whether to go on when more than `drop` leaves the chain
+
+
+@kernel
+def _total(values: np.ndarray) -> float:
+    a = b = c = d = 0.0
+    whole = len(values) // 4
+    for i in range(whole):
+        a += values[4 * i]
+        b += values[4 * i + 1]
+        c += values[4 * i + 2]
+        d += values[4 * i + 3]
+    for i in range(4 * whole, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)
+
+
+@kernel
+def _multiply(matrix: Matrix, old: np.ndarray, new: np.ndarray, first: int, end: int) -> None:
+    stay, before, after = matrix.stay[first:end], old[first:end], new[first:end]
+    for i in range(len(after)):
+        after[i] = stay[i] * before[i]
+    for d in range(len(matrix.offsets)):
+        offset = matrix.offsets[d]
+        begin, stop = max(first, -offset), min(end, len(matrix.stay) - offset)
+        if begin < stop:
+            factors, before = matrix.diagonals[d, begin:stop], old[begin:stop]
+            after = new[begin + offset : stop + offset]
+            for i in range(len(after)):
+                after[i] += factors[i] * before[i]
+
+
+@kernel
+def add_sums(
+    levels: Levels, weights: Weights, vector: np.ndarray, low: int, high: int, sums: np.ndarray
+) -> None:
+    """Add the rewards' sums over these levels, and their mass as the last but one."""
+    by_cell, by_state, bins = weights
+    for cell in range(levels.cell[low], levels.cell[high]):
+        mass = _total(vector[levels.cell_state[cell] : levels.cell_state[cell + 1]])
+        sums[-2] += mass
+        for column in range(by_cell.shape[1]):
+            sums[column] += mass * by_cell[cell, column]
+        for column in range(bins.shape[1]):
+            sums[bins[cell, column]] += mass
+    for column in range(by_state.shape[1]):
+        for state in range(levels.state[low], levels.state[high]):
+            sums[by_cell.shape[1] + column] += vector[state] * by_state[state, column]
+
+
+@kernel
+def _narrow(
+    state: np.ndarray, vector: np.ndarray, edge: int, other: int, drop: float
+) -> tuple[int, float]:
+    """Empty levels from `edge` towards `other` while little is lost. Gives the new edge and loss."""
+    lost = 0.0
+    while edge != other:
+        level = vector[state[edge] : state[edge + 1]]
+        mass = _total(level)
+        if lost + mass > drop:
+            break
+        lost += mass
+        level[:] = 0.0
+        edge += 1 if other > edge else -1
+    return edge, lost
+
+
+@kernel
+def advance(
+    matrix: Matrix,
+    levels: Levels,
+    weights: Weights,
+    rules: Rules,
+    vectors: np.ndarray,
+    window: np.ndarray,
+    lost: float,
+    history: np.ndarray,
+    recording: bool,
+) -> tuple[int, float]:
+    """Take a step for each row of `history`, and record there the sums before it, then the loss.
+
+    The two `vectors` take turns, from the first. Each is 0 outside its row of `window`, a range of
+    levels. Gives the steps taken, which are fewer if a rule stops the walk, and the total loss.
+    """
+    state = levels.state
+    for step in range(len(history)):
+        now, then = step % 2, 1 - step % 2
+        old, new = vectors[now], vectors[then]
+        low, high = window[now, 0], window[now, 1]
+        if recording:
+            add_sums(levels, weights, old, low, high, history[step])
+            history[step, -1] = lost
+            if history[step, -2] <= rules.stop_mass:
+                return step, lost
+        new[state[window[then, 0]] : state[max(low, window[then, 0])]] = 0.0
+        new[state[min(high, window[then, 1])] : state[window[then, 1]]] = 0.0
+        new[-1] = 0.0
+        _multiply(matrix, old, new, state[low], state[high])
+        listed = slice(matrix.start[low], matrix.start[high])
+        source, target, value = matrix.source[listed], matrix.target[listed], matrix.value[listed]
+        for entry in range(len(value)):
+            new[target[entry]] += value[entry] * old[source[entry]]
+        bottom, top = levels.lowest[low], levels.highest[high - 1]
+        window[then, 0], window[then, 1] = bottom, top + 1
+        if new[-1] > rules.drop and not rules.may_leave:
+            return step, lost
+        if rules.absorbing and bottom == 0:
+            new[: state[1]] = 0.0
+        top, above = _narrow(state, new, top, bottom, rules.drop)
+        bottom, below = _narrow(state, new, bottom, top, rules.drop)
+        window[then, 0], window[then, 1] = bottom, top + 1
+        lost += new[-1] + above + below
+    return len(history), lost
