@@ -187,6 +187,10 @@ class Dynamics(ABC):
         """The most levels that one arrival rises."""
         return 1
 
+    def critical_scale(self) -> float:
+        """The factor on the arrival rates that would overload the model, were nobody lost."""
+        return np.inf
+
     def stability(self, scale: float) -> Stability:
         """Whether there is a steady state when the arrival rates are multiplied by `scale`."""
         return Stability.STABLE

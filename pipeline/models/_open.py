@@ -96,9 +96,16 @@ class OpenDynamics(Dynamics):
     def reach(self) -> int:
         return max(sum(counts) for counts, _ in self.arrivals.batches)
 
+    def critical_scale(self) -> float:
+        return self._critical_scale
+
+    @cached_property
+    def _critical_scale(self) -> float:
+        highest = float(self.utilisations()[np.isinf(self.limits)].max(initial=0))
+        return 1 / highest if highest else np.inf
+
     def stability(self, scale: float) -> Stability:
-        overloaded = scale * self.utilisations() >= CRITICAL
-        return Stability.UNSTABLE if overloaded[np.isinf(self.limits)].any() else Stability.STABLE
+        return Stability.STABLE if scale < CRITICAL * self._critical_scale else Stability.UNSTABLE
 
     def explain_instability(self, scale: float) -> str:
         loads = np.where(np.isinf(self.limits), scale * self.utilisations(), 0)

@@ -15,7 +15,8 @@ from pipeline.solvers.matrix_analytic._support import supported_measures
 
 logger = logging.getLogger(__name__)
 
-# Finite chains up to this size are solved directly at once.
+# Finite models up to this size are solved directly at once. So are all nets and users' chains,
+# whose series need an order of ten times their highest level.
 SMALL_CHAIN = 50_000
 
 
@@ -36,7 +37,7 @@ def choose_methods(model: Model, dynamics: Dynamics, request: Request) -> list[s
         series = [solver.transformation]
     if solver.method == "psa":
         return series
-    if methods or dynamics.depth() is None or dynamics.state_count() <= SMALL_CHAIN:
+    if methods or dynamics.load() is None or dynamics.state_count() <= SMALL_CHAIN:
         return [*methods, "direct", *series]
     return [series[0], "direct", *series[1:]]
 

@@ -34,8 +34,8 @@ def stationary_vectors(
     if len(kept) > 1:
         outflow, inflow = rates.sum(axis=1), sparse.csr_array(rates.T)
         correct = _by_factors(inflow, outflow) if factor else _by_steps(inflow, outflow, budget)
-        spread, peaked = np.full(len(kept), 1 / len(kept)), np.zeros(len(kept))
-        peaked[0] = 1
+        spread, peaked = np.full(len(kept), 1 / len(kept)), np.linspace(1, 0, len(kept)) ** 4
+        peaked /= peaked.sum()
         found = [
             *_refine(rates, correct, peaked, precision),
             *_refine(rates, correct, spread, precision),

@@ -52,20 +52,3 @@ def accelerate(coefficients: np.ndarray, arguments: np.ndarray, window: int) -> 
                 value = best[length - onset[row] - 1 - back, lane]
                 result[point, window - 1 - back, row] = value * arguments[point] ** onset[row]
     return result
-
-
-@kernel
-def remapped(coefficients: np.ndarray, G: float) -> np.ndarray:
-    """Each row's series in t, rewritten in θ = (1 + G) t / (1 + G t)."""
-    series, length = coefficients.shape
-    result, power = np.zeros((series, length)), np.zeros(length)
-    power[0] = 1.0
-    for order in range(length):
-        for row in range(series):
-            for term in range(order, length):
-                result[row, term] += coefficients[row, order] * power[term]
-        # Multiply by t = θ / (1 + G - Gθ).
-        lower, power[order] = power[order], 0.0
-        for term in range(order + 1, length):
-            lower, power[term] = power[term], (G * power[term - 1] + lower) / (1 + G)
-    return result

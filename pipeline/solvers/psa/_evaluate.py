@@ -9,10 +9,11 @@ from pipeline.solvers.psa._epsilon import accelerate
 from pipeline.solvers.psa._recursion import Recursion
 
 # The constants of the error estimate, which `benchmarks.calibration` checks.
-SAFETY = 3.0
+SAFETY = 5.0
 WINDOW_SHARE = 0.2
 SHORTEST_WINDOW = 4
-NOISE = 1e-14
+OUTLIER_SHARE = 0.2
+NOISE = 1e-15
 ROUNDING = 1e-14
 ORDERS_PAST_DEPTH = 8
 _LATE_ONSET = 4
@@ -26,21 +27,25 @@ def evaluate(
     series, sizes = recursion.coefficients, recursion.sizes
     noise = NOISE * np.maximum.accumulate(sizes, axis=1) * _signs(series.shape[1])
     thetas = (1 + G) * gammas / (1 + G * gammas)
-    readings = _readings(series, noise, table.poles, thetas)
-    candidates = _candidates(recursion, readings, series, sizes, thetas)
+    # One over the θ at which the model becomes unstable, where its moments have poles.
+    pole = (G + recursion.scale / recursion.dynamics.critical_scale()) / (1 + G)
+    readings = _readings(series, noise, pole, table.poles, thetas)
+    candidates = _candidates(recursion, readings, sizes, thetas)
     slopes = None
     if measuring.derivatives:
-        by_theta = _readings(_derivative(series), _derivative(noise), table.poles + 1, thetas)
-        by_gamma = _candidates(recursion, by_theta, series, recursion.order * sizes, thetas)
+        readings = _readings(_derivative(series), _derivative(noise), pole, table.poles + 1, thetas)
+        by_gamma = _candidates(recursion, readings, recursion.order * sizes, thetas)
         by_gamma *= ((1 + G) / (1 + G * gammas) ** 2)[:, None, None]
         slopes = recursion.scale, table.by_name(by_gamma)
-    scales = np.broadcast_to(recursion.scale * gammas[:, None], candidates.shape[:2])
+    scales = (recursion.scale * gammas[:, None]).repeat(candidates.shape[1], axis=1)
+    # A Padé value strays now and then, when a spurious pole falls near the argument.
+    rank = -1 - int(OUTLIER_SHARE * (candidates.shape[1] - 2))
     values, errors = {}, {}
     for name, found in measuring(scales, table.by_name(candidates), slopes).items():
         values[name] = found[:, 0]
-        spread = np.abs(found - found[:, :1]).max(axis=1)
-        errors[name] = np.where(spread == spread, SAFETY * spread, np.inf)
-        errors[name] += ROUNDING * np.abs(values[name])
+        apart = np.abs(found[:, 1:] - found[:, :1])
+        error = SAFETY * (apart[:, 0] + np.sort(apart[:, 1:], axis=1)[:, rank])
+        errors[name] = np.fmin(error + ROUNDING * np.abs(values[name]), np.inf)
     return values, errors
 
 
@@ -54,41 +59,41 @@ def _derivative(series: np.ndarray) -> np.ndarray:
 
 
 def _readings(
-    series: np.ndarray, noise: np.ndarray, poles: np.ndarray, thetas: np.ndarray
+    series: np.ndarray, noise: np.ndarray, pole: float, orders: np.ndarray, thetas: np.ndarray
 ) -> np.ndarray:
-    """Padé values [γ, order, variant, series] of the series, of it without its poles at load 1,
-    and of it with its rounding errors much enlarged."""
+    """Padé values, indexed [γ, order, variant, series].
+
+    The variants are the series with its known pole divided out, with it divided out once more,
+    and with its rounding errors enlarged. Each has its own Padé table.
+    """
     window = max(SHORTEST_WINDOW, round(WINDOW_SHARE * series.shape[1]))
-    powers = np.maximum(poles, 1)
-    tamed = series.copy()
+    powers = np.maximum(orders, 1) + np.array([[0], [1]])
+    tamed = np.stack([series, series])
     for power in range(powers.max(initial=0)):
-        tamed[powers > power, 1:] -= tamed[powers > power, :-1]
-    found = accelerate(np.concatenate([series, tamed, series + noise]), thetas, window)
+        tamed[..., 1:] -= pole * (powers > power)[..., None] * tamed[..., :-1]
+    found = accelerate(np.concatenate([*tamed, series + noise]), thetas, window)
     found = found.reshape(len(thetas), window, 3, len(series))
-    found[:, :, 1] /= (1 - thetas)[:, None, None] ** powers
+    found[:, :, :2] /= (1 - pole * thetas)[:, None, None, None] ** powers
     return found
 
 
 def _candidates(
-    recursion: Recursion,
-    readings: np.ndarray,
-    series: np.ndarray,
-    sizes: np.ndarray,
-    thetas: np.ndarray,
+    recursion: Recursion, readings: np.ndarray, sizes: np.ndarray, thetas: np.ndarray
 ) -> np.ndarray:
-    """The best values [γ, 0, series], followed by the others that they might as well have been."""
-    latest = readings[:, -3:, :2].reshape(len(thetas), -1, len(series))
-    best = np.sort(latest, axis=1)[:, latest.shape[1] // 2, None]
-    others = readings.reshape(len(thetas), -1, len(series))
+    """Along axis 1: the best values, those moved by what the series cannot see, and all readings."""
+    points, window, _, columns = readings.shape
+    best = np.sort(readings[:, -3:].reshape(points, 9, columns), axis=1)[:, 4, None]
+    others = readings.reshape(points, 3 * window, columns)
 
     # Agreement proves nothing about what the series has not yet seen: a threshold beyond half its
     # order, or a rare event whose terms have only begun. Then the states' own series must converge.
     order, depth = recursion.order, recursion.dynamics.depth()
     blind = np.full(best.shape, depth is None or order < 2 * depth + ORDERS_PAST_DEPTH)
-    begun, binned = sizes > 0, np.arange(len(series)) >= recursion.table.unbinned
+    begun, binned = sizes > 0, np.arange(columns) >= recursion.table.unbinned
     late = ~begun[:, : _LATE_ONSET + 1].any(axis=1) & (begun[:, -1] | binned)
     if late.any():
-        blind |= late & ~(np.abs(others - best).max(axis=1, keepdims=True) < 0.01 * np.abs(best))
+        apart = np.quantile(np.abs(others - best), 1 - OUTLIER_SHARE, axis=1, keepdims=True)
+        blind |= late & ~(apart < 0.01 * np.abs(best))
     last_terms = (sizes[:, -2:] + recursion.norms[-2:]).max(axis=1)
     unseen = np.where(blind, order * thetas[:, None, None] ** order * last_terms, 0.0)
     return np.concatenate([best, best + unseen, others], axis=1)
