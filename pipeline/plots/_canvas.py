@@ -48,11 +48,13 @@ def canvas(panels: int, ax: Axes | None, shared: bool = True) -> tuple[Figure, l
         figure = ax.figure.figure
         assert isinstance(figure, Figure)
         return figure, [ax]
-    columns = 2 if panels == 4 else panels
-    rows = panels // columns
+    rows = 1 if panels <= 3 else 2
+    columns = -(-panels // rows)
     size = (8.0 if panels == 1 else 10.0, 4.4 if rows == 1 else 6.6)
     figure = _Figure(figsize=size, dpi=110, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)
+    if len(axes) > panels:
+        axes.pop().remove()
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -106,6 +108,8 @@ def finish(
             axes[0].legend(entries.values(), entries, **style)
     if note:
         (figure.suptitle if own else axes[0].set_title)(note, fontsize="medium", color="#444444")
-    if own:
-        for ax in axes:
-            ax.label_outer()
+    for ax in axes if own else ():
+        ax.label_outer()
+    if len(axes) == 5:
+        # No panel stands under the third.
+        axes[2].tick_params(labelbottom=True)

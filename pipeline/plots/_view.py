@@ -14,7 +14,7 @@ from pipeline.plots._canvas import text
 from pipeline.reducers._catalogue import is_numeric
 from pipeline.reducers._quantity import Results, as_dataset, catalogue_of, selected
 
-MAX_PANELS = 4
+MAX_PANELS = 6
 
 
 def measures_of(data: xr.Dataset) -> list[str]:

@@ -45,7 +45,9 @@ def insensitivity(reduced: xr.Dataset) -> list[str]:
         return lines + words.point_by_point(reduced, "verdict", _insensitivity_clause)
     counts = words.tally(reduced, ["verdict"], lambda piece: piece["verdict"])
     found = [f"{verdict} at {words.extent(points, n)}" for verdict, n in counts.most_common()]
-    lines.append(f"{words.subject(reduced)} is {words.listing(found)}, {_question(reduced)}.")
+    lines.append(
+        f"With respect {_question(reduced)}, {words.subject(reduced)} is {words.listing(found)}."
+    )
     widest = words.peak(reduced, ["relative_spread"], lambda piece: piece["relative_spread"])
     if widest is not None:
         lines.append(f"It varies most{words.at(widest)}: {_range(widest)}.")

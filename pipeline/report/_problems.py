@@ -37,7 +37,8 @@ def survey(data: xr.Dataset) -> Survey:
     for block in blocks_of_points(data[["status", "method", "message"]]):
         codes = block["status"].values
         counts += np.bincount(codes.ravel(), minlength=len(Status))
-        methods.update(block["method"].values.ravel().tolist())
+        # A method's details, such as its order, follow its name in brackets.
+        methods.update(text.split(" (")[0] for text in block["method"].values.ravel().tolist())
         for status, found in rows.items():
             places = np.flatnonzero(codes == status)[: ROWS_A_STATUS - len(found)]
             found += [_problem(block, place, status) for place in places]

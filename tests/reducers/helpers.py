@@ -33,7 +33,7 @@ def marked(data, status, error=None, **point):
         survives = status == Status.UNSTABLE and "time" in data[name].dims
         if status == Status.INEXACT and name.endswith("_error"):
             data[name].loc[point] = error
-        elif status != Status.INEXACT and name != "status" and not survives:
+        elif status != Status.INEXACT and data[name].dtype == float and not survives:
             data[name].loc[point] = np.nan
     return data
 

@@ -1,0 +1,99 @@
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+import xarray as xr
+
+from pipeline._status import Status
+from pipeline.report._html import write_report
+from tests.reducers.helpers import marked
+from tests.report.helpers import HOSTILE
+
+# Added to a copy of the page, which itself allows no script.
+PROBE = """<script>addEventListener("load", () => {
+  const drawn = [...document.images].filter(image => image.naturalWidth > 0).length;
+  document.body.dataset.drawn = drawn;
+})</script>"""
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def all(self, name):
+        return [attrs for tag, attrs in self.tags if tag == name]
+
+
+def report_of(tree, folder):
+    write_report(tree, folder / "report.html")
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def html(hostile_tree, tmp_path_factory):
+    return report_of(hostile_tree, tmp_path_factory.mktemp("report"))
+
+
+def rendered(html, folder):
+    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if browser is None:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not on PATH")
+    (folder / "page.html").write_text(html, encoding="utf-8")
+    quiet = ["background-networking", "component-update", "sync", "gpu", "quic"]
+    flags = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    command = [browser, *flags, "--dump-dom", (folder / "page.html").as_uri()]
+    done = subprocess.run(command, capture_output=True, check=True, timeout=120, encoding="utf-8")
+    return Page(done.stdout)
+
+
+def test_a_browser_shows_every_picture_and_runs_no_name(html, tmp_path):
+    # Without the policy, only the escaping stands between a name and the browser.
+    unguarded = html.replace("Content-Security-Policy", "Disabled")
+    page = rendered(unguarded.replace("</body>", f"{PROBE}</body>"), tmp_path)
+    assert page.text.strip().startswith(HOSTILE[0])
+    assert len(page.all("script")) == 1
+    assert page.all("body")[0]["data-drawn"] == "3" == str(len(page.all("img")))
+    assert HOSTILE[1] in page.text
+
+
+def test_the_page_needs_nothing_else(html):
+    page = Page(html)
+    links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
+    assert links
+    assert all(link.startswith("data:image/svg+xml") for link in links)
+    assert not page.all("script")
+
+
+def test_the_page_gives_verdicts_problems_and_provenance(html):
+    text = Page(html).text
+    assert f"The order {HOSTILE[0]} has the lowest total_mean at load 0.5 to 0.8." in text
+    assert all(count in text for count in ("5 ok", "2 inexact", "2 unstable", "1 failed"))
+    problems = text[text.index("Problem points") : text.index("Provenance")]
+    assert problems.index(f"load 0.2, order {HOSTILE[1]}failed") < problems.index("load 1.1")
+    assert all(part in text for part in ("f00d", "psa (10)", "reducer mine failed", "name: </pre>"))
+
+
+def test_a_run_that_has_solved_nothing_says_so(hostile_tree, tmp_path):
+    pending = marked(hostile_tree.to_dataset(), Status.PENDING).chunk(load=2)
+    assert "This run is not finished" in report_of(xr.DataTree(pending), tmp_path)
+
+
+def test_a_single_point_is_a_table(hostile_tree, tmp_path):
+    point = hostile_tree.to_dataset().isel(load=1, order=1)
+    page = Page(report_of(xr.DataTree(point), tmp_path))
+    assert "total_mean1.1" in page.text
+    assert not page.all("img")
