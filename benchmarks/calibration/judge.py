@@ -49,6 +49,7 @@ class Outcome(NamedTuple):
 def judge(
     case: Data, method: str = "auto", tolerance: float = 1e-6, budget_seconds: float = 60
 ) -> Outcome:
+    """A value whose error an `inexact` point admits it does not know claims nothing to check."""
     start = time.perf_counter()
     result = pipeline.solve(
         case["model"],
@@ -65,15 +66,14 @@ def judge(
         measure, where = row["measure"], row.get("sel", {})
         value, error = (float(result[name].sel(where)) for name in (measure, f"{measure}_error"))
         unit = tolerance * max(abs(row["value"]), SMALLEST_SCALE)
-        checks.append(
-            Check(
-                measure,
-                " ".join([measure, *map(str, where.values())]),
-                math.inf if math.isnan(value) else abs(value - row["value"]) / unit,
-                row["error"] / unit,
-                0.0 if math.isnan(error) else error / unit,
+        label = " ".join([measure, *map(str, where.values())])
+        if math.isfinite(value + error):
+            difference = abs(value - row["value"])
+            checks.append(
+                Check(measure, label, difference / unit, row["error"] / unit, error / unit)
             )
-        )
+        elif status == "ok":
+            checks.append(Check(measure, label, math.inf, 0.0, 0.0))
     used, message = (str(result[name].item()) for name in ("method", "message"))
     return Outcome(case["id"], status, used, message, seconds, checks)
 

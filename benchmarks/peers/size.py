@@ -4,7 +4,9 @@ import re
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -72,59 +74,68 @@ def _line_row(queues: int, budget_seconds: float) -> list[str]:
     """The real error is that of the first two queues, which later ones do not affect."""
     known = answer(erlang_line(_first(2), LOAD)).known
     truth = {name: known["queue_mean", name].value for name in _first(2)}
-    model = erlang_line(_first(queues), LOAD)
-    return [f"Line of {queues}", *_measure(model, 2, truth, budget_seconds)]
+    pipeline.solve(erlang_line(_first(3), LOAD), MEASURES, tolerance=TOLERANCE)
+    seconds, result = _timed(erlang_line(_first(queues), LOAD), budget_seconds)
+    error = relative_error(result["queue_mean"].sel(queue=list(truth)), list(truth.values()))
+    return [f"Line of {queues}", *_cells(seconds, result, phases=2, batch=1), f"{error:.1e}"]
 
 
 def _ring_row(queues: int, budget_seconds: float) -> list[str]:
-    """Half the customers arrive singly and half as forks to every queue. No value is known."""
+    pipeline.solve(_ring(3), MEASURES, tolerance=TOLERANCE)
+    seconds, result = _timed(_ring(queues), budget_seconds)
+    return [f"Ring of {queues} with forks", *_cells(seconds, result, phases=1, batch=queues), ""]
+
+
+def _ring(queues: int) -> Data:
+    """Half the customers arrive singly, and half as forks to every queue."""
     names = list(_first(queues))
-    model = {
+    return {
         "kind": "network",
         "load": LOAD,
         "arrivals": [{"kind": "poisson", "rate": 1, "to": to} for to in [*names, {"fork": names}]],
         "queues": {name: {"service": {"kind": "exponential", "mean": 1}} for name in names},
         "routing": {"kind": "cycle", "leave": 0.2},
     }
-    return [f"Ring of {queues} with forks", *_measure(model, 1, {}, budget_seconds)]
 
 
-def _measure(model: Data, phases: int, truth: dict[str, float], budget_seconds: float) -> list[str]:
+def _timed(model: Data, budget_seconds: float) -> tuple[float, xr.Dataset]:
     budget = {"budget_seconds": budget_seconds, "budget_gigabytes": GIGABYTES}
-
-    def solve(load: float = LOAD) -> xr.Dataset:
-        return pipeline.solve(model | {"load": load}, MEASURES, tolerance=TOLERANCE, **budget)
-
+    solve = partial(pipeline.solve, model, MEASURES, tolerance=TOLERANCE, **budget)
     with threadpool_limits(1, "blas"):
-        solve(0.01)
         seconds, result = once(solve)
-        if seconds < 0.5:
-            seconds, result = warm(solve)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        return warm(solve) if seconds < 0.5 else (seconds, result)
+
+
+def _cells(seconds: float, result: xr.Dataset, phases: int, batch: int) -> list[str]:
     method = str(result["method"].item())
-    series = ["", ""]
-    if order := re.search(r"order (\d+)", method):
-        count = _coefficients(len(model["queues"]), phases, int(order[1]))
-        series = [f"{count:.2e}", figure(1e9 * seconds / count)]
-    means = result["queue_mean"].sel(queue=list(truth))
+    per_coefficient = ["", ""]
+    if series := re.search(r"psa \((\w+), order (\d+)", method):
+        reach = batch if series[1] == "load" else 1
+        count = _coefficients(result.sizes["queue"], phases, int(series[2]), reach)
+        per_coefficient = [f"{count:.2e}", figure(1e9 * seconds / count)]
     return [
         result["status"].attrs["flag_meanings"].split()[int(result["status"])],
-        order[1] if order else method,
+        series[2] if series else method,
         duration(seconds),
-        f"{peak / 1e9:.2f} GB",
-        *series,
+        f"{_peak_bytes() / 1e9:.2f} GB",
+        *per_coefficient,
         f"{max(float((result[f'{m}_error'] / result[m]).max()) for m in MEASURES):.1e}",
-        f"{relative_error(means, list(truth.values())):.1e}" if truth else "",
     ]
 
 
-def _coefficients(queues: int, phases: int, order: int) -> float:
-    """Order r has one for each state of at most r customers; an idle server has no phase."""
-    by_customers = np.ones(1)
+def _coefficients(queues: int, phases: int, order: int, reach: int) -> float:
+    """Order r has one for each state of up to r × reach customers; idle servers have no phase."""
+    by_customers, most = np.ones(1), order * reach
     for _ in range(queues):
-        by_customers = np.convolve(by_customers, [1] + [phases] * order)[: order + 1]
-    return float(by_customers.cumsum().sum())
+        by_customers = np.convolve(by_customers, [1] + [phases] * most)[: most + 1]
+    return float(by_customers.cumsum()[::reach].sum())
+
+
+def _peak_bytes() -> int:
+    """Linux's `ru_maxrss` starts from the parent's size, so its own high-water mark is read."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def _bandwidth() -> float:

@@ -29,7 +29,11 @@ def against_scipy() -> list[Comparison]:
 
 
 def against_most_queue() -> list[Comparison]:
-    return [Comparison(CURVE, "most-queue", _peer_curve(by_most_queue, (2,)), _our_curve(), 50)]
+    theirs = _peer_curve(by_most_queue, (2,))
+    return [
+        Comparison(CURVE, "most-queue", theirs, _our_curve(), 50),
+        Comparison(f"{CURVE}, as a Dask study", "most-queue", theirs, _our_study()),
+    ]
 
 
 def against_storm() -> list[Comparison]:
@@ -95,6 +99,12 @@ def _our_point() -> Side:
 
 @cache
 def _our_curve() -> Side:
+    solve = partial(pipeline.solve, erlang_line(MEANS, 0.5), ["total_mean"], tolerance=TOLERANCE)
+    seconds, result = warm(partial(solve, loads=LOADS))
+    return _curve(seconds, result["total_mean"])
+
+
+def _our_study() -> Side:
     study = {
         "name": "tandem",
         "parameters": {"load": LOADS},
