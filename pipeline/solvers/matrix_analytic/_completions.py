@@ -8,7 +8,7 @@ probabilities of finding n ahead, by phase, then the wait has the transform Σ w
 import numpy as np
 
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._inversion import RIPPLES, Wait
+from pipeline.solvers.matrix_analytic._inversion import RIPPLES, SMOOTH_PHASES, Wait
 from pipeline.solvers.matrix_analytic._kinks import Kinks
 from pipeline.solvers.matrix_analytic._line import Line
 from pipeline.solvers.matrix_analytic._matrices import kron, toeplitz, with_row_sums
@@ -45,13 +45,14 @@ class Completions:
         found = self._found(weights, lengths)
         ending = self._ending.sum(axis=1)
         gap = np.linalg.solve(-self._moving, np.ones(len(ending))).max()
+        regular = len(ending) > SMOOTH_PHASES * self._servers
         return Wait(
             zero=zero,
             moments=lambda: self._moments(found, weights),
             complement=lambda line: 1 - zero - self._transform(found, weights, line),
             kinks=lambda: Kinks.at_zero(zero, found[:1].sum(axis=0) @ ending),
             grain=gap,
-            reach=RIPPLES * self._band * self._servers * gap,
+            reach=RIPPLES * self._band * self._servers * gap * regular,
         )
 
     def _found(self, weights: np.ndarray, lengths: int) -> np.ndarray:
@@ -76,7 +77,7 @@ class Completions:
         size = len(self._ending)
         held = size * (size + sum(len(power) for power in self._doublings[:1]))
         values = []
-        for s in np.array_split(line.points, min(line.count, 1 + line.count * held // 2**19)):
+        for s in np.array_split(line.points, min(line.size, 1 + line.size * held // 2**19)):
             M = np.linalg.inv(np.multiply.outer(s, np.eye(size)) - self._moving) @ self._ending
             values.append(self._sum(found, weights, M).sum(axis=1))
         return np.concatenate(values)

@@ -19,6 +19,8 @@ from pipeline.solvers.matrix_analytic._line import Line
 
 # A ripple has died out after the service of this many of the largest batches.
 RIPPLES = 100
+# Times with no more phases, or an scv above the inverse, are too variable to make ripples.
+SMOOTH_PHASES = 16
 # The damping over one period: aliasing is exp(-30), and rounding grows by at most exp(30 / 4).
 _DAMPING = 30.0
 _NOISE = 2e-12
@@ -45,14 +47,19 @@ class Wait:
 
 class Inversion:
     def __init__(self, wait: Wait, condition: float, tolerance: float, budget: Budget) -> None:
-        self._noise = _NOISE + 2e-14 * condition
+        self._condition = condition
         self._wait, self._tolerance, self._budget = wait, tolerance, budget
         self._kinks = wait.kinks()
         self._series: dict[int, tuple[Line, np.ndarray]] = {}
+        self._cost: dict[int, float] = {}
 
     def _band(self, x: float) -> int:
         # The odd factor keeps round multiples of a service time away from the bands' edges.
         return math.ceil(math.log(x / (1.1 * self._wait.grain), 4))
+
+    def _noise(self, x: float) -> float:
+        """Rounding errors add up over the services that fit in a wait."""
+        return _NOISE + 2e-14 * min(self._condition, 16 * x / self._wait.grain)
 
     def _fading(self, line: Line) -> tuple[float, np.ndarray]:
         """The rate at which the subtracted kinks fade, and the slopes that allow for it."""
@@ -61,6 +68,7 @@ class Inversion:
 
     def _expand(self, band: int, count: int) -> None:
         self._budget.check_time()
+        began = self._budget.used
         period = 4.4 * self._wait.grain * 4.0**band
         if period / 16 < self._wait.reach:
             count = max(count, min(math.ceil(17.6 * 4.0**band), _MOST_TERMS // 4))
@@ -72,6 +80,7 @@ class Inversion:
         terms[0] /= 2
         filters = special.erfc(11 * (np.arange(count) / count / _CUTS[:, None] - 0.5)) / 2
         self._series[band] = line, filters * terms
+        self._cost[band] = self._budget.used - began
 
     def _estimate(self, x: float) -> tuple[float, float]:
         """P(W ≤ x) and its error, by the series as it stands."""
@@ -84,12 +93,14 @@ class Inversion:
         since = np.maximum(x - self._kinks.times, 0)
         kinks = (self._kinks.jumps + slopes * since) * np.exp(-rate * since)
         value = 1 - sums[0] + kinks[self._kinks.times <= x * (1 + FUZZ)].sum()
-        return value, 4 * np.abs(sums - sums[0]).max() + self._noise
+        return value, 4 * np.abs(sums - sums[0]).max() + self._noise(x)
 
     def _lengthen(self, x: float, error: float) -> bool:
         band = self._band(x)
-        count = self._series[band][0].count
-        if count >= _MOST_TERMS or error < 2 * self._noise or self._budget.used > 0.1:
+        count = self._series[band][0].size
+        if count >= _MOST_TERMS or error < 2 * self._noise(x):
+            return False
+        if self._cost[band] > 0.02 or self._budget.used > 0.7:
             return False
         self._expand(band, min(4 * count, _MOST_TERMS))
         return True

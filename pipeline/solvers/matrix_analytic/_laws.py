@@ -16,6 +16,7 @@ from pipeline.models._distributions import (
     Uniform,
     phase_form,
 )
+from pipeline.solvers.matrix_analytic._inversion import SMOOTH_PHASES
 from pipeline.solvers.matrix_analytic._kinks import Kinks
 from pipeline.solvers.matrix_analytic._line import Line
 from pipeline.solvers.matrix_analytic._matrices import resolvent
@@ -32,7 +33,7 @@ class Law(ABC):
     """A service time, measured in multiples of `unit`.
 
     `zero` is the probability of a zero time. `grain` is the finest period with which a waiting-time
-    distribution can ripple, and `longest` how long one service keeps that up.
+    distribution can ripple, and `longest` how long one service keeps that up, if at all.
     """
 
     zero = 0.0
@@ -65,6 +66,7 @@ class PhaseLaw(Law):
         super().__init__(time, unit)
         form = phase_form(time)
         self.zero = form.zero
+        self.longest *= len(form.T) > SMOOTH_PHASES
         self.kinks = Kinks.at_zero(form.zero, form.alpha @ form.exit * unit)
         self._start, self._rates = form.alpha, form.T * unit
         self._exit, self._ones = form.exit * unit, np.ones(len(form.T))
@@ -97,7 +99,7 @@ class PhaseLaw(Law):
         return total if np.iscomplexobj(Q) else total.real
 
     def complement(self, line: Line) -> np.ndarray:
-        pieces = np.array_split(line.points, 1 + line.count * self.terms // 2**22)
+        pieces = np.array_split(line.points, 1 + line.size * self.terms // 2**22)
         return np.concatenate([s * self.integral(-s[:, None, None])[:, 0, 0] for s in pieces])
 
 
@@ -149,6 +151,7 @@ class SmoothLaw(_ContinuousLaw):
     def __init__(self, time: Smooth, unit: float, refinement: int) -> None:
         super().__init__(time, unit, refinement)
         self._time = time
+        self.longest *= time.scv < 1 / SMOOTH_PHASES
 
     def complement(self, line: Line) -> np.ndarray:
         return smooth_complement(self._time, self.mean, line)

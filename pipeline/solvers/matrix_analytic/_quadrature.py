@@ -70,7 +70,7 @@ def smooth_complement(time: Smooth, mean: float, line: Line) -> np.ndarray:
     The nodes are spaced geometrically near 0, and evenly where the highest frequency needs it.
     """
     step = 0.15
-    spacing = math.pi / (line.step * line.count * mean)
+    spacing = math.pi / (line.step * line.size * mean)
     if time.scv < 1:
         spacing = min(spacing, step * _width(time))
     knee = spacing / step

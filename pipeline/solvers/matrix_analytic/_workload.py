@@ -49,14 +49,14 @@ class Workload:
 
     def wait(self, virtual: bool) -> Wait:
         weights = np.ones((1, len(self._empty))) if virtual else self._customers
-        laws = self._server.service, self._server.first
+        service = self._server.service
         return Wait(
             zero=float(self._empty.sum()) if virtual else self.p_no_delay,
             moments=lambda: self._moments(weights),
             complement=lambda line: self._complement(weights, line),
             kinks=lambda: self._kinks(weights),
-            grain=min(law.grain for law in laws),
-            reach=RIPPLES * len(self._customers) * max(law.longest for law in laws),
+            grain=service.grain,
+            reach=RIPPLES * len(self._customers) * service.longest,
         )
 
     def _batches(
@@ -93,7 +93,7 @@ class Workload:
         server = self._server
         ordinary = server.service.complement(line)
         first = ordinary if server.first is server.service else server.first.complement(line)
-        pieces = 1 + line.count * (self._generator.size + len(server.D)) // 2**20
+        pieces = 1 + line.size * (self._generator.size + len(server.D)) // 2**20
         split = (np.array_split(part, pieces) for part in (line.points, ordinary, first))
         return np.concatenate([self._piece(weights, *piece) for piece in zip(*split, strict=True)])
 

@@ -13,6 +13,7 @@ from pipeline.solvers.uniformization._steps import Levels, Matrix
 
 # A diagonal this full is quicker to run through, zeros and all, than its entries are to look up.
 _FULL_ENOUGH = 0.15
+_TILE = 512
 
 
 class Band:
@@ -32,7 +33,7 @@ class Band:
         self.low, self.high = low, high
         self.entries = _count_entries(chain) + chain.size
         needed = 64.0 * self.entries + 64.0 * chain.size
-        if refusal := budget.refusal(f"a chain of {chain.size:,} states", 0, needed):
+        if refusal := budget.refusal(f"a chain of {chain.size:,} states", -np.inf, needed):
             raise TooLarge(refusal)
         between, self._escape = transition_rates(chain, scale)
         self._source = np.repeat(np.arange(chain.size, dtype=np.int32), np.diff(between.indptr))
@@ -65,17 +66,25 @@ class Band:
         size, value = self.chain.size, self._rates / rate
         shifted = self._target - self._source + size
         full = np.bincount(shifted, minlength=2 * size) >= _FULL_ENOUGH * size
-        whole = full[shifted]
-        diagonals = np.zeros((np.count_nonzero(full), size))
-        diagonals[(np.cumsum(full) - 1)[shifted[whole]], self._source[whole]] = value[whole]
+        full[size] = True
+        offsets, row, whole = np.flatnonzero(full) - size, np.cumsum(full) - 1, full[shifted]
+        offsets = np.append(offsets, np.zeros(-len(offsets) % 3, dtype=int))
+        period = max(np.diff(self.levels.state[-2:])[0], 1)
+        length = _TILE // period * period or _TILE
+        diagonals = np.zeros((len(offsets), size + -size % length))
+        diagonals[row[shifted[whole]], self._target[whole]] = value[whole]
+        diagonals[row[size], :size] = np.maximum(1 - self._outflow / rate, 0)
+        tiles = diagonals.reshape(len(offsets), -1, length)
+        differs = np.append(True, (tiles[:, 1:] != tiles[:, :-1]).any(axis=(0, 2)))
         leaving = np.flatnonzero(self._escape)
         source = self._source[~whole]
         places = np.searchsorted(source, leaving)
         source = np.insert(source, places, leaving)
         return Matrix(
-            stay=np.maximum(1 - self._outflow / rate, 0),
-            offsets=np.flatnonzero(full) - size,
-            diagonals=diagonals,
+            padding=int(np.abs(offsets).max()),
+            offsets=offsets,
+            tiles=tiles,
+            same=np.flatnonzero(differs)[np.cumsum(differs) - 1],
             start=np.searchsorted(source, self.levels.state),
             source=source.astype(np.uint32),
             target=np.insert(self._target[~whole], places, size).astype(np.uint32),
@@ -92,7 +101,7 @@ class Band:
         """Which of the columns can be negative."""
         by_cell, by_state, _ = self.table.weights
         signed = np.zeros(len(self.table.poles), dtype=bool)
-        signed[: self.table.unbinned] = [*(by_cell < 0).any(axis=0), *(by_state < 0).any(axis=0)]
+        signed[: self.table.unbinned] = np.append(by_cell.min(axis=0), by_state.min(axis=0)) < 0
         return signed
 
 

@@ -19,7 +19,7 @@ _WORK, _HISTORY = 5e7, 2**20
 
 
 class Mixture(NamedTuple):
-    """A row for each time, and a column for each of the rewards' numbers, then for the mass left."""
+    """A row for each time; a column for each of the rewards' numbers, then for the mass left."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -89,7 +89,11 @@ class _Mixer:
 
     def _advance(self, end: int, stop_mass: float) -> None:
         walk, begin = self._walk, self._walk.steps
-        most = min(_WORK / walk.band.entries, _HISTORY / max(self._sums.shape), 4096)
+        most = min(
+            _WORK / (walk.band.entries * max(walk.occupancy, 0.05)),
+            _HISTORY / max(self._sums.shape),
+            4096,
+        )
         count = min(max(int(most), 1), end - begin)
         active = np.flatnonzero((self._first < begin + count) & (self._last >= begin))
         drop = self._affordable / (3 * end)

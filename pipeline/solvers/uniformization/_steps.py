@@ -11,13 +11,15 @@ from pipeline.chains._rewards import Weights
 class Matrix(NamedTuple):
     """One step's probabilities. One state past the last stands for all that lie outside.
 
-    Well-filled diagonals are stored whole, so that they run in vector lanes; the main one is
-    `stay`. The other entries are listed by source.
+    Well-filled diagonals are stored whole, by target, so that they run in vector lanes. They come
+    in threes and are cut into tiles; equal tiles are read from one place, which stays in the cache.
+    The other entries are listed by source. Vectors carry `padding` zeros at both ends.
     """
 
-    stay: np.ndarray
+    padding: int
     offsets: np.ndarray
-    diagonals: np.ndarray
+    tiles: np.ndarray  # by diagonal, tile and target
+    same: np.ndarray  # the first of each run of equal tiles
     start: np.ndarray  # the first listed entry of each level
     source: np.ndarray
     target: np.ndarray
@@ -43,31 +45,35 @@ class Rules(NamedTuple):
 
 @kernel
 def _total(values: np.ndarray) -> float:
+    """Four running sums hide the delay of an addition; unsigned indices need no check."""
     a = b = c = d = 0.0
     whole = len(values) // 4
     for i in range(whole):
-        a += values[4 * i]
-        b += values[4 * i + 1]
-        c += values[4 * i + 2]
-        d += values[4 * i + 3]
+        a += values[np.uint64(4 * i)]
+        b += values[np.uint64(4 * i + 1)]
+        c += values[np.uint64(4 * i + 2)]
+        d += values[np.uint64(4 * i + 3)]
     for i in range(4 * whole, len(values)):
-        a += values[i]
+        a += values[np.uint64(i)]
     return (a + b) + (c + d)
 
 
 @kernel
 def _multiply(matrix: Matrix, old: np.ndarray, new: np.ndarray, first: int, end: int) -> None:
-    stay, before, after = matrix.stay[first:end], old[first:end], new[first:end]
-    for i in range(len(after)):
-        after[i] = stay[i] * before[i]
-    for d in range(len(matrix.offsets)):
-        offset = matrix.offsets[d]
-        begin, stop = max(first, -offset), min(end, len(matrix.stay) - offset)
-        if begin < stop:
-            factors, before = matrix.diagonals[d, begin:stop], old[begin:stop]
-            after = new[begin + offset : stop + offset]
+    """Set the states from `first` to `end` to what the diagonals bring them."""
+    length = matrix.tiles.shape[2]
+    for tile in range(first // length, (end + length - 1) // length):
+        begin, stop = max(first, tile * length), min(end, (tile + 1) * length)
+        after, same, skip = new[begin:stop], matrix.same[tile], begin - tile * length
+        after[:] = 0.0
+        for d in range(0, len(matrix.offsets), 3):
+            a, x = matrix.tiles[d, same, skip:], old[matrix.padding + begin - matrix.offsets[d] :]
+            b = matrix.tiles[d + 1, same, skip:]
+            y = old[matrix.padding + begin - matrix.offsets[d + 1] :]
+            c = matrix.tiles[d + 2, same, skip:]
+            z = old[matrix.padding + begin - matrix.offsets[d + 2] :]
             for i in range(len(after)):
-                after[i] += factors[i] * before[i]
+                after[i] += a[i] * x[i] + b[i] * y[i] + c[i] * z[i]
 
 
 @kernel
@@ -92,7 +98,7 @@ def add_sums(
 def _narrow(
     state: np.ndarray, vector: np.ndarray, edge: int, other: int, drop: float
 ) -> tuple[int, float]:
-    """Empty levels from `edge` towards `other` while little is lost. Gives the new edge and loss."""
+    """Empty levels from `edge` towards `other` while little is lost. Gives the edge and loss."""
     lost = 0.0
     while edge != other:
         level = vector[state[edge] : state[edge + 1]]
@@ -123,24 +129,25 @@ def advance(
     levels. Gives the steps taken, which are fewer if a rule stops the walk, and the total loss.
     """
     state = levels.state
+    inside = slice(matrix.padding, matrix.padding + state[-1] + 1)
     for step in range(len(history)):
         now, then = step % 2, 1 - step % 2
-        old, new = vectors[now], vectors[then]
+        old, new = vectors[now, inside], vectors[then, inside]
         low, high = window[now, 0], window[now, 1]
         if recording:
             add_sums(levels, weights, old, low, high, history[step])
             history[step, -1] = lost
             if history[step, -2] <= rules.stop_mass:
                 return step, lost
-        new[state[window[then, 0]] : state[max(low, window[then, 0])]] = 0.0
-        new[state[min(high, window[then, 1])] : state[window[then, 1]]] = 0.0
+        bottom, top = levels.lowest[low], levels.highest[high - 1]
+        new[state[window[then, 0]] : state[bottom]] = 0.0
+        new[state[top + 1] : state[window[then, 1]]] = 0.0
         new[-1] = 0.0
-        _multiply(matrix, old, new, state[low], state[high])
+        _multiply(matrix, vectors[now], new, state[bottom], state[top + 1])
         listed = slice(matrix.start[low], matrix.start[high])
         source, target, value = matrix.source[listed], matrix.target[listed], matrix.value[listed]
         for entry in range(len(value)):
             new[target[entry]] += value[entry] * old[source[entry]]
-        bottom, top = levels.lowest[low], levels.highest[high - 1]
         window[then, 0], window[then, 1] = bottom, top + 1
         if new[-1] > rules.drop and not rules.may_leave:
             return step, lost

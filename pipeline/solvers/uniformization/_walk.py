@@ -63,14 +63,20 @@ class Walk:
         """Put the probabilities of these levels on the present band."""
         band = self.band
         self._matrix = band.matrix(self.rate)
-        self._vectors = np.zeros((2, band.chain.size + 1))
+        self._vectors = np.zeros((2, band.chain.size + 1 + 2 * self._matrix.padding))
         self._window = np.array([[first - band.low, end - band.low]] * 2)
-        self._vectors[0, slice(*band.levels.state[self._window[0]])] = probabilities
+        self.vectors[0, slice(*band.levels.state[self._window[0]])] = probabilities
 
     @property
     def vectors(self) -> np.ndarray:
         """The distribution now, and one step earlier."""
-        return self._vectors[:, :-1]
+        return self._vectors[:, self._matrix.padding :][:, : self.band.chain.size]
+
+    @property
+    def occupancy(self) -> float:
+        """The share of the band's states that are in use."""
+        first, end = self.band.levels.state[self._window[0]]
+        return (end - first) / self.band.chain.size
 
     def highest_level(self, steps: float) -> float:
         return self._last_level + self._dynamics.reach() * steps
@@ -78,7 +84,8 @@ class Walk:
     def sums(self) -> np.ndarray:
         """The row that the next step would record."""
         row = np.zeros(self.band.table.sum_count + 2)
-        add_sums(self.band.levels, self.band.table.weights, self._vectors[0], *self._window[0], row)
+        low, high = self._window[0]
+        add_sums(self.band.levels, self.band.table.weights, self.vectors[0], low, high, row)
         row[-1] = self.lost
         return row
 
@@ -103,13 +110,14 @@ class Walk:
     def _move_band(self) -> None:
         old = self.band
         states = old.levels.state[self._window[0]]
+        probabilities = self.vectors[0, states[0] : states[1]]
         first, end = (self._window[0] + old.low).tolist()
         if self._stopped_at == self.steps:
             self._margin *= 2
         else:
-            # As many levels as hold about the window's states again.
-            widest = max(np.diff(old.levels.state).max(), 1)
-            self._margin = int(0.75 * (states[1] - states[0]) / widest) + 1
+            # Room for the window's states again, and enough to repay listing the levels below.
+            room = max(0.75 * (states[1] - states[0]), end / 16)
+            self._margin = int(room / max(np.diff(old.levels.state).max(), 1)) + 1
         self._stopped_at = self.steps
         high = end + self._margin + self._dynamics.reach() - 1
         try:
@@ -119,4 +127,4 @@ class Walk:
             return
         if self.band.fastest > self.rate * (1 + 1e-15):
             raise RateTooLow
-        self._settle(self._vectors[0, states[0] : states[1]], first, end)
+        self._settle(probabilities, first, end)

@@ -1,0 +1,64 @@
+"""The quick way for small queues, against the general one."""
+
+import numpy as np
+import pytest
+
+from pipeline._status import Status
+from pipeline.models import Queue
+from pipeline.solvers._layout import own_shapes
+from pipeline.solvers._request import Answers, Curve, Estimate, Request, Solver
+from pipeline.solvers.matrix_analytic._small import _FIGURES, solve_small_queues
+from tests.matrix_analytic.helpers import POISSON, assert_agree, random_bmap, random_phases, solve
+
+REQUEST = Request(tuple(_FIGURES))
+
+
+def quickly(curves, request=REQUEST):
+    answers = Answers.pending((sum(map(len, curves)),), own_shapes(curves[0].model, request))
+    return answers, list(solve_small_queues(curves, request, answers))
+
+
+def random_queue(seed):
+    rng = np.random.default_rng(seed)
+    D = np.array(random_bmap(rng, 2)["D"])
+    arrivals = {"kind": "bmap", "D": [D[0], D[1:].sum(axis=0)]}
+    if seed % 2:
+        arrivals = {"kind": "renewal", "interarrival": {"kind": "phase_type", **random_phases(rng)}}
+    service = {"kind": "phase_type", **random_phases(rng, 2)}
+    return {"arrivals": arrivals, "service": service, "load": [1e-4, 0.6, 0.9999][seed % 3]}
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_it_agrees_with_the_general_solver(seed):
+    model = random_queue(seed)
+    answers, left = quickly([Curve(Queue(**model))])
+    assert not left
+    values, errors = (
+        {k: v[0] for k, v in part.items()} for part in (answers.values, answers.errors)
+    )
+    assert_agree(Estimate(values, errors, ""), solve(model, _FIGURES))
+
+
+def test_a_value_does_not_depend_on_its_neighbours():
+    curves = [Curve(Queue(**random_queue(seed))) for seed in range(60)]
+    together, _ = quickly(curves)
+    for index in range(0, 60, 7):
+        alone, _ = quickly(curves[index : index + 1])
+        for name in _FIGURES:
+            assert alone.values[name][0] == together.values[name][index]
+
+
+def test_what_it_cannot_do_is_handed_back():
+    plain = Queue(arrivals=POISSON, service={"kind": "exponential", "mean": 2})
+    curves = [
+        Curve(plain, rates=np.array([0.25, 0.7, 0.4])),
+        Curve(plain.model_copy(update={"servers": 2}), loads=np.array([0.1, 0.2])),
+    ]
+    answers, left = quickly(curves)
+    assert [where for _, where in left] == [slice(1, 2), slice(3, 5)]
+    assert left[0][0].rates == [0.7]
+    assert np.flatnonzero(answers.status == Status.OK).tolist() == [0, 2]
+    np.testing.assert_allclose(answers.values["total_mean"][[0, 2]], [1, 4])
+    for solver in (Solver(tolerance=1e-14), Solver(method="psa")):
+        answers, _ = quickly(curves, Request(("total_mean",), solver=solver))
+        assert not answers.status.any()
