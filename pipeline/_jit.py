@@ -4,9 +4,23 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
+from pipeline import _clock
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Compiling(event.Listener):
+    def on_start(self, event: event.Event) -> None:
+        _clock.pause()
+
+    def on_end(self, event: event.Event) -> None:
+        _clock.resume()
+
+
+event.register("numba:compiler_lock", _Compiling())
 
 
 def kernel(function: F) -> F:

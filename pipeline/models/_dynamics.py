@@ -167,6 +167,17 @@ class Dynamics(ABC):
         """
         return None
 
+    def lap(self) -> int:
+        """The highest ceiling on a counter, such as a capacity.
+
+        A series hears its echo once in so many orders, and may seem to stand still in between.
+        """
+        return 0 if np.isinf(self.state_count()) else self.depth() or 0
+
+    def arrival_spacing(self) -> int:
+        """About how many moves of the arrival process it takes to bring a queue one batch."""
+        return 1
+
     def state_count(self) -> float:
         """How many states there are: infinitely many, unless the chain is known to be finite."""
         return np.inf

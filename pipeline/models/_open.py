@@ -96,6 +96,20 @@ class OpenDynamics(Dynamics):
     def reach(self) -> int:
         return max(sum(counts) for counts, _ in self.arrivals.batches)
 
+    def lap(self) -> int:
+        return int(self.limits[np.isfinite(self.limits)].max(initial=0))
+
+    def arrival_spacing(self) -> int:
+        process = self.arrivals
+        if len(process.D0) == 1:
+            return 1
+        batch_rates = sum(
+            (process.stationary @ rates).sum() * np.sign(counts)
+            for counts, rates in process.batches
+        )
+        spacing = -process.stationary @ process.D0.diagonal() / np.min(batch_rates[batch_rates > 0])
+        return int(min(round(spacing), len(process.D0)))
+
     def critical_scale(self) -> float:
         return self._critical_scale
 

@@ -34,6 +34,13 @@ class ShortestQueueDynamics(StationDynamics):
     def flows(self) -> None:
         return None
 
+    def depth(self) -> int:
+        """Nobody waits until every queue is busy."""
+        return self.queue_count * (super().depth() + 1) - 1
+
+    def lap(self) -> int:
+        return self.queue_count * super().lap()
+
     def _shortest(self, cells: np.ndarray) -> np.ndarray:
         lengths = np.where(cells < self.limits, cells, np.inf)
         return lengths == lengths.min(axis=1, keepdims=True)

@@ -16,6 +16,7 @@ from pipeline.solvers._layout import layout, own_shapes
 from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
 from pipeline.solvers._tally import Tally
+from pipeline.solvers.matrix_analytic._small import solve_small_queues
 
 logger = logging.getLogger(__name__)
 
@@ -29,10 +30,7 @@ def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
     steady = replace(request, measures=tuple(name for name in shapes if name not in timed))
     transient = replace(request, measures=tuple(timed))
     answers = Answers.pending((sum(map(len, curves)),), shapes)
-    first = 0
-    for curve in curves:
-        where = slice(first, first + len(curve))
-        first = where.stop
+    for curve, where in solve_small_queues(curves, request, answers):
         try:
             with np.errstate(all="ignore"):
                 _solve_curve(curve, steady, transient, answers, where)

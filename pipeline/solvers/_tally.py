@@ -1,12 +1,15 @@
 """The best answers found so far for the points of a curve, and what solvers may still spend."""
 
-import time
 from collections.abc import Mapping
 
 import numpy as np
 
+from pipeline._clock import solver_seconds
 from pipeline._status import SMALLEST_SCALE
 from pipeline.solvers._request import Estimate
+
+# So that even the smallest budget gives some answer.
+_ALWAYS_ALLOWED = 0.01
 
 
 def excess(
@@ -56,12 +59,12 @@ class Tally:
         self.excess[taken], self.answered[taken], self.method[taken] = found[better], True, method
         return found
 
-    def offer_one(self, point: int, estimate: Estimate) -> None:
+    def offer_one(self, point: int, estimate: Estimate) -> float:
         values = {name: np.asarray(estimate.values[name])[None] for name in self.values}
         errors = {name: np.asarray(estimate.errors[name])[None] for name in self.values}
-        self.offer(np.array([point]), values, errors, estimate.method)
         if estimate.advice:
             self.advise([point], estimate.advice)
+        return float(self.offer(np.array([point]), values, errors, estimate.method)[0])
 
     def advise(self, points: np.ndarray | list[int], advice: str) -> None:
         for point in points:
@@ -69,15 +72,15 @@ class Tally:
 
 
 class Budget:
-    """Seconds of this thread's CPU time, so that a busy machine changes no result, and bytes."""
+    """The seconds and bytes that a method may use."""
 
     def __init__(self, seconds: float, max_bytes: float) -> None:
         self.bytes = max_bytes
-        self._end = time.thread_time() + seconds
+        self._end = solver_seconds() + seconds
 
     @property
     def seconds(self) -> float:
-        return self._end - time.thread_time()
+        return self._end - solver_seconds()
 
     def part(self, share: float) -> "Budget":
         return Budget(share * self.seconds, self.bytes)
@@ -87,6 +90,6 @@ class Budget:
         if needed_bytes > self.bytes:
             needs = f"{step} would need about {needed_bytes / 1e9:.3g} GB"
             return f"{needs}; raise solver.budget_gigabytes from {self.bytes / 1e9:.3g}"
-        if seconds > self.seconds:
+        if seconds > max(self.seconds, _ALWAYS_ALLOWED):
             return f"{step} would run out of time; raise solver.budget_seconds"
         return None

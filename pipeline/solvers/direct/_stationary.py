@@ -1,48 +1,44 @@
 """The stationary vector of a finite chain, with evidence of its accuracy."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
-from pipeline._jit import kernel
+from pipeline.models._matrices import stationary
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers._tally import Budget
-from pipeline.solvers.direct._krylov import Iteration
+from pipeline.solvers.direct._multilevel import Level
+from pipeline.solvers.direct._relaxation import imbalance
 
-# The leak that makes the generator invertible. Refinement takes its effect out again.
-_LEAK = 1e-14
-_MAX_REFINEMENTS = 12
-
-Correction = Callable[[np.ndarray], np.ndarray]
+_DENSE = 400
+_MAX_ROUNDS = 20
+_STEPS_A_ROUND = 40
+_REDUCTION = 1e-3
+# With more moves than this between its parts, a chain may hide a wrong balance in the rounding.
+_SLOW_MIXING = 1e9
 
 
 def stationary_vectors(
-    rates: sparse.csr_array, start: np.ndarray, factor: bool, precision: float, budget: Budget
-) -> list[np.ndarray]:
-    """The best solution, then others that it cannot be told from.
+    rates: sparse.csr_array, start: np.ndarray, precision: float, budget: Budget
+) -> np.ndarray:
+    """The best solution in row 0, and in further rows others that it cannot be told from.
 
-    They are the step before the last, and the end of a refinement from another start: a chain
-    that mixes too slowly for the arithmetic shows itself by remembering where it began.
+    They are the iterate before the last and, if the chain mixes very slowly, the end of an
+    iteration from another start.
     """
     kept = _recurrent_states(rates, start)
     if len(kept) < len(start):
         rates = rates[kept][:, kept]
-    found = [np.ones(1)]
-    if len(kept) > 1:
-        outflow, inflow = rates.sum(axis=1), sparse.csr_array(rates.T)
-        correct = _by_factors(inflow, outflow) if factor else _by_steps(inflow, outflow, budget)
-        spread, peaked = np.full(len(kept), 1 / len(kept)), np.linspace(1, 0, len(kept)) ** 4
-        peaked /= peaked.sum()
-        found = [
-            *_refine(rates, correct, peaked, precision),
-            *_refine(rates, correct, spread, precision),
-        ]
+    if len(kept) <= _DENSE:
+        found = [stationary(rates.toarray())]
+    else:
+        inflow = sparse.csr_array(rates.T)
+        found, condition = _iterate(inflow, np.ones(len(kept)), precision, budget)
+        if not condition < _SLOW_MIXING:
+            found += _iterate(inflow, np.geomspace(1, 1e-30, len(kept)), precision, budget)[0]
     vectors = np.zeros((len(found), len(start)))
     vectors[:, kept] = found
-    return list(vectors)
+    return vectors
 
 
 def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
@@ -65,58 +61,39 @@ def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
     return np.flatnonzero(closed[label])
 
 
-def _by_factors(inflow: sparse.csr_array, outflow: np.ndarray) -> Correction:
-    matrix = (sparse.diags_array(outflow * (1 + _LEAK)) - inflow).tocsc()
-    try:
-        return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
-    except RuntimeError as error:
-        raise Unsolvable(f"the factorisation failed ({error}); try method psa") from None
-
-
-def _by_steps(inflow: sparse.csr_array, outflow: np.ndarray, budget: Budget) -> Correction:
-    iteration = Iteration(inflow, outflow)
-    seconds_a_step = 4e-9 * inflow.nnz + 2e-8 * len(outflow)
-
-    def correct(residual: np.ndarray) -> np.ndarray:
-        steps = int(min(budget.seconds / seconds_a_step, 20_000))
-        correction, reached = iteration.solve(residual, 1e-5, steps)
-        if not reached:
-            raise Unsolvable(
-                f"the iteration on {len(outflow):,} states ran out of time; raise "
-                "solver.budget_seconds"
-            )
-        return correction
-
-    return correct
-
-
-def _refine(
-    rates: sparse.csr_array, correct: Correction, vector: np.ndarray, precision: float
-) -> list[np.ndarray]:
-    """The last two iterates, the later one first."""
-    previous, change = vector, np.inf
-    for _ in range(_MAX_REFINEMENTS):
-        previous = vector
-        vector = previous + correct(_imbalance(rates.indptr, rates.indices, rates.data, previous))
+def _iterate(
+    inflow: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget
+) -> tuple[list[np.ndarray], float]:
+    """The last iterate and the one before it, and how slowly the chain mixes."""
+    level = Level(inflow, Level(inflow, guess).estimate)
+    vector, change = level.estimate, np.inf
+    for _ in range(_MAX_ROUNDS):
+        previous, earlier = vector, change
+        # A round that is expected only to confirm the one before can be short.
+        reduction = _REDUCTION ** (0.5 if _REDUCTION * change < precision else 1)
+        residual = imbalance(level.equations, previous)
+        correction, converged = _correction(level, residual, reduction, budget)
+        vector = previous + correction
         vector /= vector.sum()
-        earlier, change = change, np.abs(vector - previous).sum()
-        if change < precision or (change < 1e-10 and change > earlier / 2):
-            break
-    return [vector, previous]
+        change = np.abs(vector - previous).sum()
+        at_rounding = change < 1e-14 or earlier / 2 < change < 1e-12
+        if at_rounding or (converged and change < precision):
+            return [vector, previous], level.condition
+        if change > 0.5 or not converged:
+            level = Level(inflow, vector)
+            vector = vector if converged else level.estimate
+    raise Unsolvable(f"the iteration on {len(guess):,} states does not converge; try method psa")
 
 
-@kernel
-def _imbalance(
-    start: np.ndarray, target: np.ndarray, rate: np.ndarray, x: np.ndarray
-) -> np.ndarray:
-    """Inflow less outflow, with compensated sums, so that rounding creates no probability."""
-    total, lost = np.zeros(len(x)), np.zeros(len(x))
-    for source in range(len(x)):
-        for entry in range(start[source], start[source + 1]):
-            flow = x[source] * rate[entry]
-            for state, term in ((source, -flow), (np.int64(target[entry]), flow)):
-                new = total[state] + term
-                taken = new - total[state]
-                lost[state] += (total[state] - (new - taken)) + (term - taken)
-                total[state] = new
-    return total + lost
+def _correction(
+    level: Level, residual: np.ndarray, reduction: float, budget: Budget
+) -> tuple[np.ndarray, bool]:
+    goal = reduction * np.linalg.norm(residual)
+    for step, (correction, left) in enumerate(level.steps(residual), start=1):
+        converged = bool(np.linalg.norm(left) <= goal)
+        if budget.seconds < 0 and len(residual) > 10_000:
+            cause = f"a truncation of {len(residual):,} states ran out of time"
+            raise Unsolvable(f"{cause}; raise solver.budget_seconds")
+        if converged or step == _STEPS_A_ROUND:
+            return correction, converged
+    raise AssertionError("the steps never end")

@@ -15,7 +15,6 @@ SHORTEST_WINDOW = 4
 OUTLIER_SHARE = 0.2
 NOISE = 1e-15
 ROUNDING = 1e-14
-ORDERS_PAST_DEPTH = 8
 _LATE_ONSET = 4
 
 
@@ -29,11 +28,16 @@ def evaluate(
     thetas = (1 + G) * gammas / (1 + G * gammas)
     # One over the θ at which the model becomes unstable, where its moments have poles.
     pole = (G + recursion.scale / recursion.dynamics.critical_scale()) / (1 + G)
-    readings = _readings(series, noise, pole, table.poles, thetas)
+    window = max(SHORTEST_WINDOW, round(WINDOW_SHARE * series.shape[1]))
+    if recursion.sight.is_clear(recursion.order, G):
+        window = max(window, recursion.sight.window)
+    readings = _readings(series, noise, pole, table.poles, thetas, window)
     candidates = _candidates(recursion, readings, sizes, thetas)
     slopes = None
     if measuring.derivatives:
-        readings = _readings(_derivative(series), _derivative(noise), pole, table.poles + 1, thetas)
+        readings = _readings(
+            _derivative(series), _derivative(noise), pole, table.poles + 1, thetas, window
+        )
         by_gamma = _candidates(recursion, readings, recursion.order * sizes, thetas)
         by_gamma *= ((1 + G) / (1 + G * gammas) ** 2)[:, None, None]
         slopes = recursion.scale, table.by_name(by_gamma)
@@ -45,7 +49,9 @@ def evaluate(
         values[name] = found[:, 0]
         apart = np.abs(found[:, 1:] - found[:, :1])
         error = SAFETY * (apart[:, 0] + np.sort(apart[:, 1:], axis=1)[:, rank])
-        errors[name] = np.fmin(error + ROUNDING * np.abs(values[name]), np.inf)
+        size = np.abs(values[name])
+        # Readings that share no digit say nothing of how far off they all are.
+        errors[name] = np.where(error < 0.5 * np.maximum(size, 1), error + ROUNDING * size, np.inf)
     return values, errors
 
 
@@ -59,14 +65,18 @@ def _derivative(series: np.ndarray) -> np.ndarray:
 
 
 def _readings(
-    series: np.ndarray, noise: np.ndarray, pole: float, orders: np.ndarray, thetas: np.ndarray
+    series: np.ndarray,
+    noise: np.ndarray,
+    pole: float,
+    orders: np.ndarray,
+    thetas: np.ndarray,
+    window: int,
 ) -> np.ndarray:
     """Padé values, indexed [γ, order, variant, series].
 
     The variants are the series with its known pole divided out, with it divided out once more,
     and with its rounding errors enlarged. Each has its own Padé table.
     """
-    window = max(SHORTEST_WINDOW, round(WINDOW_SHARE * series.shape[1]))
     powers = np.maximum(orders, 1) + np.array([[0], [1]])
     tamed = np.stack([series, series])
     for power in range(powers.max(initial=0)):
@@ -80,20 +90,24 @@ def _readings(
 def _candidates(
     recursion: Recursion, readings: np.ndarray, sizes: np.ndarray, thetas: np.ndarray
 ) -> np.ndarray:
-    """Along axis 1: the best values, those moved by what the series cannot see, and all readings."""
+    """Along axis 1: the best values, those moved by what may lie unseen, and all readings."""
     points, window, _, columns = readings.shape
     best = np.sort(readings[:, -3:].reshape(points, 9, columns), axis=1)[:, 4, None]
     others = readings.reshape(points, 3 * window, columns)
 
-    # Agreement proves nothing about what the series has not yet seen: a threshold beyond half its
-    # order, or a rare event whose terms have only begun. Then the states' own series must converge.
-    order, depth = recursion.order, recursion.dynamics.depth()
-    blind = np.full(best.shape, depth is None or order < 2 * depth + ORDERS_PAST_DEPTH)
+    order = recursion.order
+    blind = np.full(best.shape, not recursion.sight.is_clear(order, recursion.G))
+    # The readings of a rare event whose terms have only begun are all near 0, and so agree.
     begun, binned = sizes > 0, np.arange(columns) >= recursion.table.unbinned
-    late = ~begun[:, : _LATE_ONSET + 1].any(axis=1) & (begun[:, -1] | binned)
+    late = ~begun[:, : _LATE_ONSET + 1].any(axis=1) & (begun.any(axis=1) | binned)
     if late.any():
         apart = np.quantile(np.abs(others - best), 1 - OUTLIER_SHARE, axis=1, keepdims=True)
         blind |= late & ~(apart < 0.01 * np.abs(best))
-    last_terms = (sizes[:, -2:] + recursion.norms[-2:]).max(axis=1)
-    unseen = np.where(blind, order * thetas[:, None, None] ** order * last_terms, 0.0)
+    unseen = np.zeros(best.shape)
+    if blind.any():
+        recent = np.arange(max(order - max(window, recursion.sight.gap), 0), order + 1)
+        terms = (sizes[:, recent] + recursion.norms[recent]).T * thetas[:, None, None] ** recent[
+            :, None
+        ]
+        unseen = np.where(blind, order * terms.max(axis=1, keepdims=True), 0.0)
     return np.concatenate([best, best + unseen, others], axis=1)

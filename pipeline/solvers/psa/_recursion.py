@@ -9,6 +9,7 @@ from pipeline.chains._rewards import RewardTable
 from pipeline.models._dynamics import Dynamics
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
+from pipeline.solvers.psa._sight import sight
 from pipeline.solvers.psa._sweep import compute_orders
 
 
@@ -32,6 +33,7 @@ class Recursion:
         self.level_factors = LevelFactors(max_bytes / 3)
         self._rewards, self._at = rewards, at
         self._environment = dynamics.environment()
+        self.sight = sight(dynamics, transformation)
         self.restart(0.0)
 
     def restart(self, G: float) -> None:

@@ -4,11 +4,11 @@ Both depend on the model alone, until the budget runs low. So a point's value do
 which other loads are asked for.
 """
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline._clock import solver_seconds
 from pipeline.solvers._cost import series_bytes
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers._tally import Budget
@@ -58,7 +58,7 @@ class Schedule:
         recursion = self._recursion
         if reason := self._refusal(order):
             raise Unsolvable(reason)
-        began, work = time.thread_time(), self._work_left(order)
+        began, work = solver_seconds(), self._work_left(order)
         recursion.build(order * self._reach)
         while recursion.order < order:
             if work > 100 * _SMALL_WORK and self._budget.seconds < 0:
@@ -71,7 +71,7 @@ class Schedule:
                 work += self._work(recursion.order)
                 recursion.restart(G)
         if work > 10 * _SMALL_WORK:
-            self._seconds_each = (time.thread_time() - began) / work
+            self._seconds_each = (solver_seconds() - began) / work
 
     def _work(self, order: int) -> float:
         if order >= len(self._works):

@@ -10,6 +10,9 @@ from pipeline.solvers.psa._evaluate import evaluate
 from pipeline.solvers.psa._recursion import Recursion
 from pipeline.solvers.psa._schedule import Schedule, stalled
 
+# A point is given up when its error has not fallen for this many orders, and half of all.
+_PATIENCE = 100
+
 
 def solve_by_series(
     dynamics: Dynamics,
@@ -23,12 +26,12 @@ def solve_by_series(
     """Offer answers for these points: any number under `load`, or else one."""
     measuring = Measuring(dynamics, tally.values)
     unit = 1 / (dynamics.load() or 1) if transformation == "load" else float(scales[points[0]])
-    recursion = Recursion(
-        dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
-    )
     best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
-    patience = 2 * (dynamics.depth() or 0) + request.at.get("n", np.zeros(1)).max() + 150
     try:
+        recursion = Recursion(
+            dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
+        )
+        unseen = min(5 * recursion.sight.threshold, 300) + request.at.get("n", np.zeros(1)).max()
         for order in Schedule(recursion, budget):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
@@ -37,7 +40,7 @@ def solve_by_series(
                 return
             improved = excess < best[points] / 3
             best[points[improved]], best_order[points[improved]] = excess[improved], order
-            hopeless = (excess > 1) & (order > 2 * best_order[points] + patience)
+            hopeless = (excess > 1) & (order > 2 * best_order[points] + unseen + _PATIENCE)
             tally.advise(points[hopeless], f"psa: {stalled(order)}")
             points = points[(excess > 1) & ~hopeless]
             if not len(points):

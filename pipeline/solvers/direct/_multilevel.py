@@ -1,0 +1,119 @@
+"""Multilevel aggregation for a Markov chain, whose cost grows only as its size does.
+
+States with strong flows between them are merged, again and again, into smaller chains. The
+cycle with two Krylov steps on each level is Notay's K-cycle for aggregation multigrid.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from pipeline.models._matrices import stationary
+from pipeline.solvers.direct._relaxation import (
+    SMALLEST_WEIGHT,
+    balance,
+    net_outflow,
+    pair_up,
+    relax,
+    smooth,
+)
+
+_COARSEST = 150
+_DIRECTIONS = 8
+
+
+class Coarsest:
+    """A chain small enough for dense matrices."""
+
+    def __init__(self, inflow: sparse.csr_array) -> None:
+        rates = inflow.toarray()
+        self.estimate = np.maximum(stationary(rates.T), SMALLEST_WEIGHT)
+        outflow = rates.sum(axis=0) + (len(rates) == 1)
+        # Per visit rather than per unit time, so that stiffness does not count as ill condition.
+        visits = self.estimate * outflow / (self.estimate @ outflow)
+        inverse = np.linalg.inv(
+            (1 + 1e-14) * np.eye(len(rates)) - rates / outflow + visits[:, None]
+        )
+        self._inverse = inverse / outflow[:, None]
+        self.condition = float(np.abs(inverse).sum(axis=0).max())
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        x = self._inverse @ b
+        return x - x.sum() * self.estimate
+
+
+class Level:
+    """An irreducible chain and its aggregates, which share out their mass as `guess` does.
+
+    `estimate` is a better guess at the stationary vector.
+    """
+
+    def __init__(self, inflow: sparse.csr_array, guess: np.ndarray) -> None:
+        self.equations = balance(inflow)
+        weights = np.abs(guess)
+        relax(self.equations, weights, 4)
+        flows = sparse.csr_array(
+            (inflow.data * weights[inflow.indices], inflow.indices, inflow.indptr), inflow.shape
+        )
+        self._group = np.arange(len(weights))
+        while flows.shape[0] > max(len(weights) / 3, 1):
+            group, flows = _merged(flows)
+            self._group = group[self._group]
+        masses = np.bincount(self._group, weights)
+        self._share = weights / masses[self._group]
+        flows.data /= masses[flows.indices]
+        self._coarser = Level(flows, masses) if len(masses) > _COARSEST else Coarsest(flows)
+        self.condition: float = self._coarser.condition
+        self.estimate: np.ndarray = self._coarser.estimate[self._group] * self._share
+        relax(self.equations, self.estimate, 2)
+        self.estimate /= self.estimate.sum()
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        *_, (x, _) = islice(self.steps(b), 2)
+        return x
+
+    def steps(self, b: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Ever better solutions of A x = b with no net mass, and their residuals."""
+        x, residual = np.zeros(len(b)), b.copy()
+        directions: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_DIRECTIONS)
+        while True:
+            step = self._cycle(residual)
+            effect = net_outflow(self.equations, step)
+            for earlier, its_effect, square in directions:
+                overlap = effect @ its_effect / square
+                step -= overlap * earlier
+                effect -= overlap * its_effect
+            if square := effect @ effect:
+                length = effect @ residual / square
+                x += length * step
+                residual -= length * effect
+                directions.append((step, effect, square))
+            yield x, residual
+
+    def _cycle(self, b: np.ndarray) -> np.ndarray:
+        x = smooth(self.equations, b)
+        merged = np.bincount(self._group, b - net_outflow(self.equations, x))
+        x += self._coarser.solve(merged)[self._group] * self._share
+        x += smooth(self.equations, b - net_outflow(self.equations, x))
+        x -= x.sum() * self.estimate
+        return x
+
+
+def _merged(flows: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
+    """Groups of two or more states, and the flows between the groups."""
+    both = sparse.csr_array(flows + flows.T)
+    group = np.full(flows.shape[0], -1, dtype=np.int32)
+    start, other = (
+        both.indptr.astype(np.int32, copy=False),
+        both.indices.astype(np.int32, copy=False),
+    )
+    count = pair_up(start, other, both.data, group)
+    if count == len(group):
+        raise FloatingPointError("the flows between the states are not finite")
+    target, source = np.repeat(group, np.diff(flows.indptr)), group[flows.indices]
+    apart = target != source
+    entries = flows.data[apart], (target[apart], source[apart])
+    return group, sparse.csr_array(entries, shape=(count, count))

@@ -1,0 +1,46 @@
+"""From what order a model's series may be extrapolated.
+
+Padé approximants that agree prove nothing about what the series has not yet seen. To order c,
+an M/M/c queue has no waiting. Worse, the Padé table has square blocks: an approximant that
+happens to fit k further terms is repeated for 2k orders, whatever the terms after those say.
+"""
+
+import math
+from typing import NamedTuple
+
+from pipeline.models._dynamics import Dynamics
+
+_MARGIN = 6
+_FAINTEST = 1e-4
+
+
+class Sight(NamedTuple):
+    threshold: float  # the power of γ by which all of the model's structure has shown itself
+    gap: int  # for how many orders the terms may pause
+
+    @property
+    def window(self) -> int:
+        """Over fewer orders than this, the approximants may stand still by coincidence."""
+        return 3 * self.gap if self.gap > 1 else 0
+
+    def is_clear(self, order: int, G: float) -> bool:
+        """If not, only the convergence of the states' own series can be trusted."""
+        if order < 2 * self.threshold + self.window + _MARGIN:
+            return False
+        # The mapping spreads γᵏ over the orders around k (1 + G), and leaves little of it earlier.
+        power = int(self.threshold) + self.gap - 1
+        if order >= power * (1 + G):
+            return True
+        share = math.lgamma(order + 1) - math.lgamma(power + 1) - math.lgamma(order - power + 1)
+        return share + (order - power) * math.log(G) - order * math.log1p(G) > math.log(_FAINTEST)
+
+
+def sight(dynamics: Dynamics, transformation: str) -> Sight:
+    depth = dynamics.depth()
+    if depth is None:
+        return Sight(math.inf, 1)
+    if transformation == "load":
+        spacing = dynamics.arrival_spacing()
+        return Sight((depth + 1) * spacing, max(dynamics.lap() + 1, spacing))
+    routing = len(dynamics.first_caps(1.0)) if transformation == "paper" else 0
+    return Sight(depth + 1 + routing, max(dynamics.lap() + 1, dynamics.reach()))
