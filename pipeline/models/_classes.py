@@ -29,7 +29,7 @@ def reaching(links: sparse.csr_array, state: int) -> np.ndarray:
 
 
 def recurrent_state(graph: Graph, rules: Rules) -> int:
-    """The first state of the one closed class or, in a part of a chain, of the largest class."""
+    """The first state of the one closed class or, with none yet, the emptiest of the largest."""
     labels, closed = closed_classes(graph.links())
     closed = closed[closed < graph.expanded]
     sizes = np.bincount(labels)
@@ -45,7 +45,10 @@ def recurrent_state(graph: Graph, rules: Rules) -> int:
             f"run: {_some(classes, len(closed))}; {_REMEDY}",
             ["model"],
         )
-    return int(closed[0] if closed.size else sizes[labels].argmax())
+    if closed.size:
+        return int(closed[0])
+    largest = np.flatnonzero(labels == labels[sizes[labels].argmax()])
+    return int(largest[abs(graph.states[largest]).sum(axis=1).argmin()])
 
 
 def deadlock(rules: Rules, states: np.ndarray) -> StudyError:

@@ -12,6 +12,8 @@ from pipeline.models._reachable import MAX_NUMBERS, MAX_STATES, Graph, Rules, bi
 
 
 class CompiledRules(Rules):
+    remote = 100_000_000
+
     def __init__(
         self,
         rules: Mapping[str, Rule],
@@ -46,13 +48,13 @@ class CompiledRules(Rules):
         odds = np.zeros(0) if bias is None else bias_odds(bias, len(self.transitions))
         steps = machine.walk(self.program, path, draws, odds)
         registers = self.program.registers.copy()
-        if machine.evaluate(self.program, path[steps], registers) != machine.SOUND:
+        if machine.evaluate(self.program, path, steps, registers) != machine.SOUND:
             self._refuse(path[steps])
         return path[: steps + 1]
 
     def _refuse(self, state: np.ndarray) -> NoReturn:
         program, registers = self.program, self.program.registers.copy()
-        transition = machine.evaluate(program, state, registers)
+        transition = machine.evaluate(program, state[None], 0, registers)
         rate = registers[program.rate[transition]]
         fault = "the rate or guard is undefined" if np.isnan(rate) else f"the rate is {rate:g}"
         for update in range(*program.first[transition : transition + 2]):

@@ -11,7 +11,7 @@ from pipeline._errors import StudyError, unknown
 from pipeline._expressions import Term, evaluate_term, parse_expression
 from pipeline.models._program import Outlook
 
-FURTHEST_HORIZON = 1e6
+FURTHEST_HORIZON = 1e4
 _ABRUPT = ("Compare", "min", "max", "Mod", "FloorDiv", "abs", "floor", "ceil", "round")
 
 

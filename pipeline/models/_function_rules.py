@@ -62,6 +62,7 @@ def values_in(
 class FunctionRules(Rules):
     max_states = MAX_FUNCTION_STATES
     max_steps = 1_000_000
+    remote = 100_000
 
     def __init__(
         self,

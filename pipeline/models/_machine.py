@@ -79,23 +79,22 @@ def _rarer(op: int, a: float, b: float) -> float:
 
 
 @kernel
-def evaluate(program: Program, state: np.ndarray, registers: np.ndarray) -> int:
+def evaluate(program: Program, states: np.ndarray, state: int, registers: np.ndarray) -> int:
     """Fill the registers for a state. Gives a transition with a bad rate or target, or SOUND."""
-    for index in range(len(state)):
-        registers[index] = state[index]
-    _run(program.code, registers)
-    for transition in range(len(program.rate)):
-        rate = registers[program.rate[transition]]
+    code, _, rates, first, variables, values, low, high = program
+    for column in range(states.shape[1]):
+        registers[column] = states[state, column]
+    _run(code, registers)
+    faulty = SOUND
+    for transition in range(len(rates)):
+        rate = registers[rates[transition]]
         if not rate >= 0:
-            return transition
-        if rate > 0:
-            for update in range(program.first[transition], program.first[transition + 1]):
-                value, changed = registers[program.value[update]], program.variable[update]
-                if value != np.floor(value) or not (
-                    program.low[changed] <= value <= program.high[changed]
-                ):
-                    return transition
-    return SOUND
+            faulty = transition
+        for update in range(first[transition], first[transition + 1] if rate > 0 else 0):
+            value, changed = registers[values[update]], variables[update]
+            if value != np.floor(value) or value < low[changed] or value > high[changed]:
+                faulty = transition
+    return faulty
 
 
 @kernel
@@ -134,25 +133,26 @@ def expand(
     """
     for state in range(known):
         table[_seat(table, states, state)] = state
-    registers, transitions = program.registers.copy(), len(program.rate)
+    _, _, rates, first, variables, values, _, _ = program
+    registers, transitions = program.registers.copy(), len(rates)
     while expanded < min(known, len(start) - 1):
         edge = start[expanded]
         if known + transitions >= len(states) or edge + transitions > len(target):
             break
-        if evaluate(program, states[expanded], registers) != SOUND:
+        if evaluate(program, states, expanded, registers) != SOUND:
             return known, expanded, True
         for transition in range(transitions):
-            if registers[program.rate[transition]] == 0:
+            if registers[rates[transition]] == 0:
                 continue
             for column in range(states.shape[1]):
                 states[known, column] = states[expanded, column]
-            for update in range(program.first[transition], program.first[transition + 1]):
-                states[known, program.variable[update]] = registers[program.value[update]]
+            for update in range(first[transition], first[transition + 1]):
+                states[known, variables[update]] = registers[values[update]]
             seat = _seat(table, states, known)
             if table[seat] == FREE:
                 table[seat], known = known, known + 1
             target[edge], label[edge] = table[seat], transition
-            rate[edge], edge = registers[program.rate[transition]], edge + 1
+            rate[edge], edge = registers[rates[transition]], edge + 1
         expanded += 1
         start[expanded] = edge
     return known, expanded, False
@@ -165,13 +165,14 @@ def walk(program: Program, path: np.ndarray, draws: np.ndarray, weights: np.ndar
     Enabled transitions are chosen by `weights` or, with none, by rate. A state with a fault or
     without a transition ends the walk.
     """
-    registers, odds = program.registers.copy(), np.empty(len(program.rate))
+    _, _, rates, first, variables, values, _, _ = program
+    registers, odds = program.registers.copy(), np.empty(len(rates))
     for step in range(len(draws)):
-        if evaluate(program, path[step], registers) != SOUND:
+        if evaluate(program, path, step, registers) != SOUND:
             return step
         total = 0.0
         for transition in range(len(odds)):
-            rate = registers[program.rate[transition]]
+            rate = registers[rates[transition]]
             total += weights[transition] if len(weights) and rate > 0 else rate
             odds[transition] = total
         if total == 0:
@@ -181,6 +182,6 @@ def walk(program: Program, path: np.ndarray, draws: np.ndarray, weights: np.ndar
             chosen += 1
         for column in range(path.shape[1]):
             path[step + 1, column] = path[step, column]
-        for update in range(program.first[chosen], program.first[chosen + 1]):
-            path[step + 1, program.variable[update]] = registers[program.value[update]]
+        for update in range(first[chosen], first[chosen + 1]):
+            path[step + 1, variables[update]] = registers[values[update]]
     return len(draws)

@@ -63,6 +63,8 @@ class Rules(ABC):
     max_states: int
     # How many steps of a walk can be afforded.
     max_steps: int
+    # A value of a variable at which the moves can still be worked out quickly.
+    remote: int
     outlook: Outlook
 
     @abstractmethod
@@ -82,7 +84,7 @@ class Rules(ABC):
             if len(graph.states) > self.max_states or len(graph.target) > MAX_NUMBERS // 2:
                 raise TooLarge(
                     f"it has more than {min(len(graph.states), self.max_states):,} states, "
-                    "which is the limit for a chain with so many variables and moves"
+                    "which is the limit for one of its kind"
                 )
             graph = self._expanded(graph, min(count, max(4 * graph.expanded, 4096)))
         return graph

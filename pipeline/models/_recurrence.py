@@ -4,11 +4,13 @@ No truncation can tell: a chain may linger near its start for ages and still hav
 So the chain is steered far out along each variable, and then left to itself. Seeds are fixed.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._errors import StudyError
 from pipeline.models._classes import deadlock, no_return, reaching
 from pipeline.models._reachable import Graph, Rules
 
@@ -39,11 +41,38 @@ class Prober:
         wanted = max(least, 8 * int(usual), 4 * max(rules.outlook))
         self.far = int(min(wanted, LARGEST_DISTANCE, rules.max_steps // 4))
 
-    def far_states(self) -> list[np.ndarray]:
-        """Reachable states in which a variable is far out; none if all are bounded."""
-        found = map(self._far_along, range(len(self.root)))
-        states = [state for state in found if state is not None]
-        return (states * TRIALS)[: max(TRIALS, len(states))]
+    def far_states(self) -> dict[int, np.ndarray]:
+        """For each variable that can get far out, a reachable state in which it is."""
+        found = {variable: self._far_along(variable) for variable in range(len(self.root))}
+        return {variable: state for variable, state in found.items() if state is not None}
+
+    def lost_excursion(self, far_states: dict[int, np.ndarray]) -> Excursion | None:
+        """The first of several trials from these states that does not come back, if any."""
+        starts = list(far_states.values())
+        trials = itertools.chain(
+            itertools.starmap(self._remote_excursion, far_states.items()),
+            map(self._excursion, (starts * TRIALS)[: max(TRIALS, len(starts))]),
+        )
+        return next(filter(None, trials), None)
+
+    def _remote_excursion(self, variable: int, state: np.ndarray) -> Excursion | None:
+        """A short walk with the variable set much further out, if the pull back has ceased there.
+
+        Rates such as n pⁿ fail only beyond any walk's reach. The state may not be reachable, so
+        this raises a doubt but proves nothing.
+        """
+        outward, remote = np.sign(state[variable] - self.root[variable]), state.copy()
+        remote[variable] = outward * self.rules.remote
+        steps = min(self.far, 16_384)
+        try:
+            paths = [self._walk(start, steps) for start in (state, remote)]
+        except StudyError:
+            return None
+        near, far = (outward * np.diff(path[:, variable]).astype(float) for path in paths)
+        noise = np.sqrt(near @ near + far @ far)
+        if far.sum() > max(near.sum() + 6 * noise, -3 * noise):
+            return Excursion(remote, paths[1][-1], steps, has_fled=False)
+        return None
 
     def _far_along(self, variable: int) -> np.ndarray | None:
         def shortfall(path: np.ndarray) -> np.ndarray:
@@ -51,7 +80,7 @@ class Prober:
 
         return self._steer(self.root, shortfall)
 
-    def excursion(self, start: np.ndarray) -> Excursion | None:
+    def _excursion(self, start: np.ndarray) -> Excursion | None:
         """Leave the chain to itself from `start`; None if it comes most of the way back."""
         budget = min(int(STEPS_BY_DISTANCE * self.far), self.rules.max_steps)
         state, steps = start, 0

@@ -18,7 +18,6 @@ FEWEST_STATES = 300
 MOST_FIRST_STATES = 100_000
 # The first orders of a series see about this far.
 SEEN_BY_SERIES = 10
-_IF_KNOWN = "if you know that it has a steady state, add stable: true to the model"
 
 
 class RecurrentDynamics(ReachableDynamics):
@@ -36,7 +35,7 @@ class RecurrentDynamics(ReachableDynamics):
         self.stable = stable
         self.level = level
         self.flight: Excursion | None = None
-        self.obstacle = ""
+        self.doubt = self.obstacle = ""
 
     def for_transients(self) -> ReachableDynamics:
         return ReachableDynamics(self.rules, self.rewards, self.transitions)
@@ -50,7 +49,7 @@ class RecurrentDynamics(ReachableDynamics):
             part = self._from(graph, root, FIRST_STATES)
             if not part.is_whole and self._is_unbounded(graph, root):
                 return part
-            graph = self.rules.explore(graph, np.iinfo(np.int32).max)
+            graph = self._in_full(graph)
             root = recurrent_state(graph, self.rules)
         return self._from(graph, root, len(graph.states))
 
@@ -58,32 +57,34 @@ class RecurrentDynamics(ReachableDynamics):
         return self.rules.explore(Graph.of(graph.states[root]), count) if root else graph
 
     def _is_unbounded(self, graph: Graph, root: int) -> bool:
-        """Whether the chain goes on and on. If it does not come back, `flight` tells how."""
+        """Whether the chain goes on and on, and either comes back or takes `flight`.
+
+        If neither can be told, `doubt` says why, and only a finite chain can still be solved.
+        """
         prober = Prober(self.rules, graph.states[root])
         far_states = prober.far_states()
         if not far_states or self.stable is not None:
             return bool(far_states)
-        excursion = next(filter(None, map(prober.excursion, far_states)), None)
-        if excursion is None and prober.far > self.rules.outlook.threshold:
+        if prober.far <= self.rules.outlook.threshold:
+            self.doubt = "its rules change further out than can be tried"
+        elif (lost := prober.lost_excursion(far_states)) is None:
             prober.require_one_class(graph, root)
-        elif excursion is not None and excursion.has_fled:
-            self.flight = excursion
+        elif lost.has_fled:
+            self.flight = lost
         else:
-            self._require_finite(graph, excursion)
-            return False
-        return True
+            start = self.rules.describe(lost.start)
+            self.doubt = f"from {start} it did not come back in {lost.steps:,} moves"
+        return not self.doubt
 
-    def _require_finite(self, graph: Graph, excursion: Excursion | None) -> None:
+    def _in_full(self, graph: Graph) -> Graph:
         try:
-            self.rules.explore(graph, np.iinfo(np.int32).max)
-        except TooLarge:
-            found = "its rules change further out than can be tried"
-            if excursion is not None:
-                start = self.rules.describe(excursion.start)
-                found = f"from {start} it did not come back in {excursion.steps:,} moves"
+            return self.rules.explore(graph, np.iinfo(np.int32).max)
+        except TooLarge as error:
+            if not self.doubt:
+                raise TooLarge(f"the chain is too large: {error}; make it smaller") from None
             raise TooLarge(
-                f"the chain may have no steady state: it has too many states to list, and {found}; "
-                + _IF_KNOWN
+                f"the chain may have no steady state: it has too many states to list, and "
+                f"{self.doubt}; if you know that it has one, add stable: true to the model"
             ) from None
 
     def stability(self, scale: float) -> Stability:
@@ -150,9 +151,7 @@ class RecurrentDynamics(ReachableDynamics):
         if self.obstacle:
             return f"{self.obstacle}; use method direct, or give a markov_chain its own level"
         if not self.graph.is_whole and threshold > SEEN_BY_SERIES:
-            return (
-                f"a series misses that the rules change near {threshold:g}; use method direct"
-            )
+            return f"a series misses that the rules change near {threshold:g}; use method direct"
         return ""
 
     def first_caps(self, scale: float) -> np.ndarray:

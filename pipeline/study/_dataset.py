@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 ERROR_SUFFIX = "_error"
 _FLAG_MEANINGS = " ".join(status.name.lower() for status in Status)
+_MAX_PATTERNS = 16
+_patterns: dict[Any, "xarray.Dataset"] = {}
 _OWN_DIMS = {
     "n": "number of customers",
     "x": "waiting time",
@@ -94,3 +96,15 @@ def result_dataset(
     }
     own = {dim: (dim, values, own_coordinate_attrs(dim)) for dim, values in own_coords.items()}
     return xarray.Dataset(variables, coords={**coords, **own})
+
+
+def point_dataset(
+    layout: Mapping[str, Measure], own_coords: Mapping[str, np.ndarray], answers: Answers
+) -> "xarray.Dataset":
+    """One point's answers as a dataset. Copying one like it takes a fraction of building it."""
+    key = (*layout.items(), *((dim, *labels.tolist()) for dim, labels in own_coords.items()))
+    if (pattern := _patterns.get(key)) is None:
+        if len(_patterns) >= _MAX_PATTERNS:
+            _patterns.clear()
+        pattern = _patterns[key] = result_dataset((), {}, layout, own_coords, answers)
+    return pattern.copy(data=result_arrays(answers))

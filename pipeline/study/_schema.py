@@ -40,7 +40,16 @@ def study_schema() -> Schema:
         "Expression": {"type": "string", "pattern": r"\$", "description": "Such as 1 - $p."},
         "Arithmetic": {"type": "string", "pattern": "[0-9]", "description": "Such as 1/3."},
     }
+    _allow_files(schema["$defs"])
     return {"$schema": _Generator.schema_dialect} | schema
+
+
+def _allow_files(definitions: Schema) -> None:
+    """A net may come from a file, and its transitions then give only what they change."""
+    path = {"type": "string", "description": "A PNML file."}
+    definitions["PetriNet"]["properties"]["file"] = path
+    definitions["PetriNet"]["required"] = ["kind"]
+    del definitions["NetTransition"]["required"]
 
 
 def _parameter() -> Schema:

@@ -1,23 +1,25 @@
 """Solving one model in this process."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, TypeAdapter
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field, TypeAdapter
 
 from pipeline._errors import StudyError, under
 from pipeline._status import Status
 from pipeline._validation import Spec, validate
+from pipeline.models._base import OpenModel
 from pipeline.models._kinds import Model, parse_model
 from pipeline.solvers._layout import check_request, layout, own_coords
 from pipeline.solvers._request import Curve, Request, Solver
-from pipeline.study._dataset import result_dataset
+from pipeline.study._dataset import point_dataset, result_dataset
 from pipeline.study._inputs import with_nets
 from pipeline.study._origin import Origin
 from pipeline.study._plain import plain
 from pipeline.study._solving import reshaped
-from pipeline.study._wanted import At, Measures, at_arrays
+from pipeline.study._wanted import At, Measures, Points, at_arrays, point_array
 
 if TYPE_CHECKING:
     import xarray
@@ -29,30 +31,52 @@ class _Call(Spec):
     solver: Solver
 
 
+_CALL = TypeAdapter(_Call)
+_POINTS: TypeAdapter[Any] = TypeAdapter(Points, config=ConfigDict(defer_build=True))
+
+
 def solve(
     model: Model | Mapping[str, Any],
     measures: Sequence[str] | str,
     at: Mapping[str, Any] | None = None,
     method: str = "auto",
     tolerance: float = 1e-6,
+    *,
+    loads: ArrayLike | Mapping[str, Any] | None = None,
     **solver: Any,
 ) -> "xarray.Dataset":
     """Solve one model, given as a mapping in the study format or as a typed object.
 
-    `at` gives the points of `n`, `x`, `time` or `q` for the measures that need them. Further
-    keywords are the other fields of a study's `solver`, such as `budget_seconds`. The result has
-    each measure with its `_error`, and `status`, `method` and `message`. A bad model or call
-    raises `StudyError`; an overloaded model is not bad, and has the status `unstable`.
+    `at` gives the points of `n`, `x`, `time` or `q` for the measures that need them. `loads`, a
+    list or a range, replaces the model's load and gives the result a dimension `load`; one series
+    serves them all. Further keywords are the other fields of a study's `solver`, such as
+    `budget_seconds`.
+
+    The result has each measure with its `_error`, and `status`, `method` and `message`. A bad
+    model or call raises `StudyError`; an overloaded model is not bad, and is `unstable`.
     """
     from pipeline.solvers._solve import solve_curves
 
-    typed, request = prepare(
-        model, measures, at, {"method": method, "tolerance": tolerance} | solver
-    )
-    answers = reshaped(solve_curves([Curve(typed)], request), ())
-    if answers.status == Status.INVALID:
-        raise StudyError(str(answers.message))
-    return result_dataset((), {}, layout(typed, request), own_coords(typed, request), answers)
+    solver |= {"method": method, "tolerance": tolerance}
+    typed, request = prepare(model, measures, at, solver)
+    curve = Curve(typed) if loads is None else Curve(typed, loads=_loads(loads, typed))
+    answers = solve_curves([curve], request)
+    if (answers.status == Status.INVALID).all():
+        raise StudyError(answers.message[0])
+    found, own = layout(typed, request), own_coords(typed, request)
+    if curve.loads is None:
+        return point_dataset(found, own, reshaped(answers, ()))
+    coords = {"load": (("load",), curve.loads)}
+    return result_dataset(("load",), coords, found, own, answers, load_parameter="load")
+
+
+def _loads(given: Any, model: Model) -> np.ndarray:
+    if not isinstance(model, OpenModel):
+        raise StudyError(f"a {model.kind} has no arrivals to scale; leave this out", ["loads"])
+    try:
+        return point_array("load", validate(_POINTS, plain(given)))
+    except StudyError as error:
+        raise under(["loads"], error) from None
 
 
 def prepare(
@@ -69,12 +93,7 @@ def prepare(
     except StudyError as error:
         raise under(["model"], error) from None
     wanted = {"measures": measures, "at": {} if at is None else at, "solver": solver}
-    call = validate(_adapter(), plain(wanted))
+    call = validate(_CALL, plain(wanted))
     request = Request(call.measures, at_arrays(call.at), call.solver)
     check_request(typed, request)
     return typed, request
-
-
-@functools.cache
-def _adapter() -> TypeAdapter[_Call]:
-    return TypeAdapter(_Call)

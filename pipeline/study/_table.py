@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -146,22 +146,25 @@ def _column(
         numbers = numbers.astype(np.int64) if whole else numbers
         return Column(numbers, numbers)
     values = np.empty(len(texts), dtype=object)
-    values[:] = [
-        _mixed_cell(text, known[text], StudyError("", [name], file, line))
-        for text, line in zip(texts, lines, strict=True)
-    ]
+    is_numeric = np.isnan(numbers).mean() < 0.5
+    for index, (text, line) in enumerate(zip(texts, lines, strict=True)):
+        if (number := known[text]) is not None:
+            values[index] = int(number) if number.is_integer() and abs(number) < 2**53 else number
+        elif _is_name(text, is_numeric):
+            values[index] = text
+        else:
+            found = repr(text) if text else "an empty cell"
+            cause = f"expected a number or a name, found {found}; mend it or remove the row"
+            values[index] = StudyError(cause, [name], file, line)
     only_gaps = len(others) < len(known) and all(map(_MISSING.fullmatch, others))
     return Column(values, numbers if only_gaps else np.array(texts, dtype=object))
 
 
-def _mixed_cell(text: str, number: float | None, place: StudyError) -> Any:
-    if number is not None:
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    # Text without a letter, such as the date 01/02/2024, would pass for arithmetic in a model.
-    if _MISSING.fullmatch(text) or not any(char.isalpha() for char in text):
-        cause = f"expected a number or a name, found {text or 'nothing'!r}; fill in this cell"
-        return StudyError(cause, place.path, place.file, place.line)
-    return text
+def _is_name(text: str, among_numbers: bool) -> bool:
+    """Not `about 5`, nor a date such as 01/02/2024, which would pass for arithmetic in a model."""
+    if _MISSING.fullmatch(text) or (among_numbers and any(map(str.isdigit, text))):
+        return False
+    return any(map(str.isalpha, text))
 
 
 def stored_column(name: str, coordinate: np.ndarray, table: Table) -> Column:

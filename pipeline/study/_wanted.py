@@ -36,6 +36,7 @@ _ALLOWED: dict[str, tuple[Any, str]] = {
     "n": (lambda n: (n >= 0) & (n <= 1e9) & (n == np.rint(n)), "whole numbers from 0 to 1e9"),
     "x": (lambda x: x >= 0, "waiting times of 0 or more"),
     "time": (lambda time: time >= 0, "times of 0 or more"),
+    "load": (lambda load: load > 0, "loads above 0"),
     "q": (lambda q: (q > 0) & (q < 1), "probabilities between 0 and 1, such as 0.99"),
 }
 
@@ -55,13 +56,13 @@ def at_arrays(at: At) -> dict[str, np.ndarray]:
     for dim in AT_DIMS:
         if (points := getattr(at, dim)) is not None:
             try:
-                arrays[dim] = _array(dim, points)
+                arrays[dim] = point_array(dim, points)
             except StudyError as error:
                 raise under(["at", dim], error) from None
     return arrays
 
 
-def _array(dim: str, points: Range | tuple[float, ...]) -> np.ndarray:
+def point_array(dim: str, points: Range | tuple[float, ...]) -> np.ndarray:
     if (points._size() if isinstance(points, Range) else len(points)) > MAX_AT:
         raise StudyError(f"more than {MAX_AT:,} points, which is the limit; ask for fewer")
     values = np.array(points._values() if isinstance(points, Range) else points, dtype=float)

@@ -50,3 +50,12 @@ def test_results_share_nothing():
 def test_a_bad_call_raises_a_study_error(arguments, words):
     with pytest.raises(pipeline.StudyError, match=words):
         pipeline.solve(**({"model": MM1, "measures": ["total_mean"]} | arguments))
+
+
+@pytest.mark.parametrize("loads", [np.array([0.5, 0.9, 1.3]), {"from": 0.5, "to": 1.3, "count": 3}])
+def test_loads_give_a_dimension(loads):
+    result = pipeline.solve(MM1, "total_mean", loads=loads)
+    np.testing.assert_allclose(result.total_mean, [1, 9, np.nan], rtol=1e-6)
+    assert result.status.sel(load=1.3) == 3
+    with pytest.raises(pipeline.StudyError, match="loads: expected loads above 0"):
+        pipeline.solve(MM1, "total_mean", loads=[0, 0.5])

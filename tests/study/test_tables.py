@@ -103,7 +103,7 @@ def test_a_column_cannot_take_a_name_of_the_result(study):
     assert "a column of row" in refusal(study(TABLE.replace("site", "status"))).cause
 
 
-@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!", "NaN", "01/02/2024", "3-2"])
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!", "NaN", "01/02/2024", "3-2", "about 1"])
 def test_a_bad_cell_costs_only_its_row(study, cell):
     answers = solve_all(sweep_of(study(TABLE.replace("0.5", cell))))
     assert answers.status.tolist() == [Status.OK, Status.INVALID, Status.OK]
