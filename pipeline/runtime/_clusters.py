@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # A worker with its sandbox, before any solve.
 _IDLE_WORKER_BYTES = 4e8
+_RESUBMIT_SECONDS = 10.0
 
 
 def automatic_workers(settings: Local, plan: Plan, tasks: int) -> int:
@@ -39,6 +40,7 @@ class Cluster:
     def __init__(self, source: "ClusterSource") -> None:
         self._client: Any = None
         self._manager: Any = None
+        self._next_submission = 0.0
         self._owned = contextlib.ExitStack()
         self._borrowed = _as_client(source)
         self.settings: Settings | None = None if self._borrowed else load_settings(source)  # type: ignore[arg-type]
@@ -74,10 +76,12 @@ class Cluster:
         """Called now and then during a run. Raises `RunError` if no worker can come."""
         if isinstance(self.settings, Local) and self._manager.given_up:
             raise RunError("the local workers keep failing to start; their errors are above")
-        if isinstance(self.settings, Jobs):
-            # Dask forgets a job that has ended, but submits another only when asked.
-            with _as_run_error("a job was not accepted"):
-                self._manager.sync(_corrected, self._manager)
+        if isinstance(self.settings, Jobs) and time.monotonic() > self._next_submission:
+            from pipeline.runtime._jobs import submit_missing_jobs
+
+            self._next_submission = time.monotonic() + _RESUBMIT_SECONDS
+            with _as_run_error("no job was accepted"):
+                self._manager.sync(submit_missing_jobs, self._manager)
 
     def close(self) -> None:
         self._client = self._manager = None
@@ -85,10 +89,6 @@ class Cluster:
         with contextlib.suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self._owned.close()
-
-
-async def _corrected(manager: Any) -> None:
-    await manager
 
 
 def _as_client(source: object) -> Any:

@@ -61,7 +61,7 @@ def compute(
     with warnings.catch_warnings():
         # A large table makes a large root, which is still sent only once.
         warnings.filterwarnings("ignore", "Sending large graph")
-        root = client.submit(_tasks.start_job, job, key=f"start-{name}")
+        root = client.submit(_tasks.start_job, job, len(pending) > 1, key=f"start-{name}")
     keys = [(f"solve-{name}", number) for number in pending]
     chunks = client.map(_tasks.solve_chunk, list(pending), job=root, key=keys)
     reused = client.submit(sum, chunks, key=f"collect-{name}")
@@ -74,6 +74,7 @@ def compute(
     points: dict[Future, int] = dict(zip(chunks, pending.values(), strict=True))
     others: list[Future] = [root, reused, *groups.values()]
     points |= dict.fromkeys(others, 0)
+    _import_readers()
     total = math.prod(job.store.grid.shape)
     try:
         with progress.counting(total - sum(pending.values()), total) as advance:
@@ -86,6 +87,12 @@ def compute(
     finally:
         for future in points:
             future.release()
+
+
+def _import_readers() -> None:
+    """The results will be read next, and that second of imports costs nothing while we wait."""
+    import dask.array  # noqa: F401
+    import xarray  # noqa: F401
 
 
 def _wait(

@@ -1,5 +1,6 @@
 """Clusters of batch jobs, through dask-jobqueue."""
 
+import asyncio
 import importlib
 import logging
 import math
@@ -92,3 +93,15 @@ def start_jobs(settings: Jobs) -> Any:
     scheduler |= given.pop("scheduler_options", {})
     options = {"silence_logs": logging.CRITICAL, **given, **_job_options(settings)}
     return _cluster_class(settings)(scheduler_options=scheduler, **options)
+
+
+async def submit_missing_jobs(manager: Any) -> None:
+    """Replace jobs that have ended or were refused, which Dask does only when asked.
+
+    Raises the queueing system's answer if it has refused them all.
+    """
+    manager.scale(len(manager.worker_spec))
+    jobs = list(manager.workers.values())
+    outcomes = await asyncio.gather(*jobs, return_exceptions=True)
+    if jobs and all(isinstance(outcome, Exception) for outcome in outcomes):
+        raise outcomes[0]

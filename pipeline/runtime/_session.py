@@ -33,7 +33,7 @@ class Session:
         self.sweep = pickle.loads(pickled_sweep)
 
     def warm_up(self) -> None:
-        for model in self.sweep.sample_models():
+        for model in self.sweep.sample_models()[:1]:
             warm_up(model, self.sweep.request)
 
     def solve(self, region: Region, wanted: np.ndarray) -> Chunk:
@@ -44,13 +44,12 @@ class Session:
         import xarray as xr
 
         from pipeline.reducers._apply import apply_reducer, needs_approximations
-        from pipeline.study._approximate import approximate
 
         spec = self.sweep.study.reducers[name]
         # One chunk at a time keeps the memory bounded.
         with dask.config.set(scheduler="synchronous"):
             results = open_tree(store).to_dataset()
-            approximations = approximate(self.sweep.study) if needs_approximations(spec) else None
+            approximations = _approximations(results) if needs_approximations(spec) else None
             reduced = apply_reducer(spec, results, approximations)
             try:
                 xr.DataTree.from_dict({"/": results, name: reduced})
@@ -60,6 +59,13 @@ class Session:
                     "name; rename that dimension in the result"
                 ) from None
             return write_group(store.folder, name, reduced)
+
+
+def _approximations(results: Any) -> Any:
+    from pipeline.study._approximate import approximate
+
+    # From the results, because a worker may not have the study's files.
+    return approximate(results)
 
 
 class _CompileListener(event.Listener):

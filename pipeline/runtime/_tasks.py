@@ -30,13 +30,14 @@ def check_worker(claim: Claim, version: str, dask_worker: Any) -> None:
     start_sandboxes(dask_worker.state.nthreads)
 
 
-def start_job(job: Job) -> Job:
+def start_job(job: Job, warm_up: bool) -> Job:
     """The graph's root. It fills Numba's cache once, before all workers would at the same time."""
     require_version(job.version)
     job.claim.probe()
-    # A model that cannot be warmed up will say why at its own point.
-    with contextlib.suppress(Lost):
-        _call(job, "warm_up", seconds=job.time_limit)
+    if warm_up:
+        # A model that cannot be warmed up will say why at its own point.
+        with contextlib.suppress(Lost):
+            _call(job, "warm_up", seconds=job.time_limit)
     return job
 
 

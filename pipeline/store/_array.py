@@ -16,6 +16,7 @@ from numcodecs import VLenUTF8, Zstd
 from pipeline.store._grid import Cell, Grid, region_shape
 
 _STRING = "string"
+_KEY_ENCODING = {"name": "default", "configuration": {"separator": "."}}
 _COMPRESSION = {"level": 1, "checksum": True}
 
 
@@ -55,7 +56,7 @@ class Array:
             "data_type": self.data_type,
             "fill_value": plain(self.fill),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self.grid.chunks}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "chunk_key_encoding": _KEY_ENCODING,
             "codecs": [serializer, {"name": "zstd", "configuration": _COMPRESSION}],
             "attributes": plain(self.attrs),
         }
@@ -91,6 +92,11 @@ class Array:
         except (RuntimeError, ValueError):
             return None
         return chunk[_corner(region_shape(self.grid.region(self._whole_cell(cell))))].copy()
+
+
+def has_own_encoding(document: Mapping[str, Any]) -> bool:
+    """False for an array that was copied through Zarr, which names its chunks' files otherwise."""
+    return bool(document.get("chunk_key_encoding") == _KEY_ENCODING)
 
 
 def _corner(shape: tuple[int, ...]) -> tuple[Any, ...]:

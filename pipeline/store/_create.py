@@ -14,7 +14,7 @@ from pipeline.solvers._request import SOLVER_REVISION
 from pipeline.store._array import Array, data_type_of
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid
-from pipeline.store._groups import check_node_name, coordinates_attribute, write_variables
+from pipeline.store._groups import Variable, check_node_name, coordinates_attribute, write_variables
 from pipeline.store._reuse import KEYS_FILE, ValueKeys
 from pipeline.store._store import DOCUMENT, FORMAT_VERSION, Store, to_json
 from pipeline.study._dataset import own_coordinate_attrs
@@ -62,19 +62,17 @@ def check_names(sweep: Sweep) -> None:
 
 def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: ValueKeys) -> Store:
     """Write coordinates and metadata. Every point reads as pending."""
-    import xarray as xr
-
-    own = {dim: (dim, at, own_coordinate_attrs(dim)) for dim, at in sweep.own_coords.items()}
-    coords = xr.Dataset(coords=xr.Coordinates({**sweep.coords, **own}, indexes={}))
+    coords: dict[str, Variable] = {name: (*coord, {}) for name, coord in sweep.coords.items()}
+    coords |= {d: ((d,), at, own_coordinate_attrs(d)) for d, at in sweep.own_coords.items()}
     arrays = {}
     for name, variable in sweep.variables.items():
         own_shape = tuple(len(sweep.own_coords[dim]) for dim in variable.dims[len(sweep.dims) :])
         grid = Grid(sweep.shape + own_shape, chunks + own_shape)
         data_type = data_type_of(np.dtype(variable.dtype))
         arrays[name] = Array(variable.dims, grid, data_type, variable.attrs).document()
-    for name in (*coords.coords, *arrays):
-        folder.remove(str(name))
-    nodes = write_variables(folder, coords.variables) | arrays
+    for name in (*coords, *arrays):
+        folder.remove(name)
+    nodes = write_variables(folder, coords) | arrays
     files = {f"{name}/{DOCUMENT}": to_json(document) for name, document in arrays.items()}
     folder.write(files | {KEYS_FILE: json.dumps(keys).encode()})
     attrs = {
@@ -86,6 +84,6 @@ def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: Va
         "versions": versions(),
         "started": now(),
         "reducers": {},
-        **coordinates_attribute(coords),
+        **coordinates_attribute(coords, [*sweep.dims, *sweep.own_coords]),
     }
     return Store(folder, attrs, nodes).commit()

@@ -1,6 +1,6 @@
 """Writing xarray's variables as nodes of a store, and removing them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _VALUES_IN_A_CHUNK = 2**18
+
+# Dimensions, a NumPy or Dask array, and attributes.
+Variable = tuple[tuple[str, ...], Any, Mapping[str, Any]]
 
 
 def check_node_name(name: str) -> None:
@@ -47,23 +50,29 @@ def _storable(values: Any) -> np.ndarray:
     return np.array(texts, dtype=object).reshape(values.shape)
 
 
-def write_variables(folder: Folder, variables: Mapping[Hashable, "xr.Variable"]) -> Documents:
+def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Documents:
     """Write each variable as an array; those that are lazy in one pass, a chunk at a time."""
     documents, files, sources = {}, {}, []
     targets: list[Any] = []
-    for name, variable in variables.items():
-        check_node_name(str(name))
-        array = _array_for(variable)
-        documents[str(name)] = array.document()
-        files[f"{name}/{DOCUMENT}"] = to_json(documents[str(name)])
-        if variable.chunks is not None and variable.size:
-            sources.append(variable.data.rechunk(array.grid.chunks))
-            targets.append(_Target(folder / str(name), array))
-            continue
-        values = _storable(variable.values)
-        for cell in np.ndindex(array.grid.counts):
-            part = view(values, array.grid.region(cell))
-            files[f"{name}/{array.key(cell)}"] = array.encode(part)
+    for name, (dims, data, attrs) in variables.items():
+        check_node_name(name)
+        is_lazy = hasattr(data, "rechunk") and data.size > 0
+        if is_lazy:
+            chunks = tuple(max(cuts) for cuts in data.chunks)
+        else:
+            data = _storable(data)
+            chunks = fill_chunks(data.shape, _VALUES_IN_A_CHUNK, reversed(range(data.ndim)))
+        array = Array(dims, Grid(data.shape, chunks), data_type_of(data.dtype), attrs)
+        documents[name] = array.document()
+        files[f"{name}/{DOCUMENT}"] = to_json(documents[name])
+        if is_lazy:
+            sources.append(data.rechunk(chunks))
+            targets.append(_Target(folder / name, array))
+        else:
+            for cell in np.ndindex(array.grid.counts):
+                files[f"{name}/{array.key(cell)}"] = array.encode(
+                    view(data, array.grid.region(cell))
+                )
     folder.write(files)
     if sources:
         import dask.array
@@ -72,26 +81,21 @@ def write_variables(folder: Folder, variables: Mapping[Hashable, "xr.Variable"])
     return documents
 
 
-def _array_for(variable: "xr.Variable") -> Array:
-    if variable.chunks is None:
-        chunks = fill_chunks(variable.shape, _VALUES_IN_A_CHUNK, reversed(range(variable.ndim)))
-    else:
-        chunks = tuple(max(1, *cuts) for cuts in variable.chunks)
-    dims = tuple(map(str, variable.dims))
-    return Array(dims, Grid(variable.shape, chunks), data_type_of(variable.dtype), variable.attrs)
-
-
-def coordinates_attribute(dataset: "xr.Dataset") -> dict[str, str]:
+def coordinates_attribute(coords: Iterable[Any], dims: Collection[Any]) -> dict[str, str]:
     """How xarray learns which arrays are coordinates though they are no dimension's."""
-    names = [str(name) for name in dataset.coords if name not in dataset.dims]
+    names = [str(name) for name in coords if name not in dims]
     return {"coordinates": " ".join(names)} if names else {}
 
 
 def write_group(folder: Folder, name: str, dataset: "xr.Dataset") -> Documents:
     """Write a group. It becomes part of the store when the root lists the documents returned."""
     folder.remove(name)
-    attrs = {**dataset.attrs, **coordinates_attribute(dataset)}
-    arrays = write_variables(folder / name, dataset.variables)
+    attrs = {**dataset.attrs, **coordinates_attribute(dataset.coords, dataset.dims)}
+    variables = {
+        str(key): (tuple(map(str, variable.dims)), variable.data, variable.attrs)
+        for key, variable in dataset.variables.items()
+    }
+    arrays = write_variables(folder / name, variables)
     folder.write({f"{name}/{DOCUMENT}": to_json(group_document(attrs, arrays))})
     # The root's list is flat.
     return {name: group_document(attrs, {}), **{f"{name}/{k}": v for k, v in arrays.items()}}

@@ -4,10 +4,10 @@ import math
 from typing import TYPE_CHECKING
 
 from pipeline._errors import StudyError
-from pipeline.store._array import Array
+from pipeline.store._array import Array, has_own_encoding
 from pipeline.store._folder import Folder, Location, StorageError, folder_at
 from pipeline.store._manifest import MANIFEST, read_versions
-from pipeline.store._store import STATUS, Store, find_store
+from pipeline.store._store import Store, find_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,20 +55,18 @@ def open_tree(store: Store, load: bool | None = None) -> "xr.DataTree":
     """In memory or backed by Dask; unless `load` says which, the size decides."""
     import xarray as xr
 
-    load = _is_small(store) if load is None else load
+    from pipeline.store._load import load_tree
+
+    if _is_small(store) if load is None else load:
+        return load_tree(store)
     source = store.folder.zarr_store()
-    tree = xr.open_datatree(
-        source, engine="zarr", zarr_format=3, consolidated=True, chunks=None if load else {}
-    )
-    if load:
-        # Status first: a run in progress writes it last.
-        tree[STATUS].variable.load()
-        tree.load()
-    return tree
+    return xr.open_datatree(source, engine="zarr", zarr_format=3, consolidated=True, chunks={})
 
 
 def _is_small(store: Store) -> bool:
-    documents = (node for node in store.nodes.values() if node["node_type"] == "array")
+    documents = [node for node in store.nodes.values() if node["node_type"] == "array"]
+    if not all(map(has_own_encoding, documents)):
+        return False
     grids = [Array.from_document(document).grid for document in documents]
     return (
         sum(math.prod(grid.shape) for grid in grids) <= _VALUES_READ_AT_ONCE

@@ -15,7 +15,7 @@ import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline._status import Status
-from pipeline.store._array import Array, plain
+from pipeline.store._array import Array, has_own_encoding, plain
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Cell, Grid, region_shape
 
@@ -142,8 +142,11 @@ def find_store(folder: Folder) -> Store | None:
         return None
     require_known_format(attrs["format_version"], folder)
     nodes = (document.get("consolidated_metadata") or {}).get("metadata") or {}
-    if STATUS not in nodes:
-        return None
+    if STATUS not in nodes or not has_own_encoding(nodes[STATUS]):
+        raise StudyError(
+            f"{folder} holds results that another program has rewritten; "
+            "open them with xarray.open_datatree, and name another store for runs"
+        )
     return Store(folder, attrs, nodes)
 
 

@@ -17,7 +17,7 @@ def verify_store(store: Store) -> None:
         if (store.read_chunk(cell)[STATUS] == Status.PENDING).any():
             store.folder.remove(f"{STATUS}/{store.arrays[STATUS].key(cell)}")
             raise StorageError(f"chunk {cell} of {store.folder} did not read back; run again")
-    tree = open_tree(store)
+    tree = open_tree(store, load=False)
     for name in store.attrs["reducers"]:
         for variable in tree[name].variables.values():
             variable.isnull().any().compute(scheduler="synchronous")

@@ -1,0 +1,51 @@
+"""Reading a store into memory in one go.
+
+The result equals that of `xarray.open_datatree`, which takes several times as long on a small
+store, and a second of imports on first use.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.store._array import Array
+from pipeline.store._folder import Folder, StorageError
+from pipeline.store._grid import view
+from pipeline.store._store import STATUS, Store
+
+
+def load_tree(store: Store) -> xr.DataTree:
+    groups = {"": store.attrs}
+    arrays = {}
+    for path, node in store.nodes.items():
+        if node["node_type"] == "group":
+            groups[path] = node["attributes"]
+        else:
+            arrays[path] = Array.from_document(node)
+    # Status first: a run in progress writes it last.
+    order = sorted(arrays, key=lambda path: path != STATUS)
+    values = {path: _read(store.folder / path, arrays[path]) for path in order}
+    members: dict[str, dict[str, Any]] = {path: {} for path in groups}
+    for path, array in arrays.items():
+        group, _, name = path.rpartition("/")
+        members[group][name] = (array.dims, values[path], dict(array.attrs))
+    return xr.DataTree.from_dict({f"/{p}": _dataset(members[p], dict(groups[p])) for p in groups})
+
+
+def _dataset(variables: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
+    coordinates = attrs.pop("coordinates", "").split()
+    return xr.Dataset(variables, attrs=attrs).set_coords(variables.keys() & coordinates)
+
+
+def _read(folder: Folder, array: Array) -> np.ndarray:
+    values = np.full(array.grid.shape, array.fill, array.dtype)
+    cells = list(np.ndindex(array.grid.counts))
+    for cell, content in zip(cells, folder.read_many([array.key(c) for c in cells]), strict=True):
+        if content is not None:
+            if (chunk := array.decode(content, cell)) is None:
+                raise StorageError(
+                    f"{folder}/{array.key(cell)} is damaged; remove it and run again"
+                )
+            view(values, array.grid.region(cell))[...] = chunk
+    return values.astype(np.dtypes.StringDType()) if values.dtype == object else values

@@ -1,0 +1,120 @@
+import hashlib
+import json
+
+import pytest
+
+import pipeline
+from pipeline import StudyError
+from pipeline.store._claim import claimed
+from pipeline.store._folder import folder_at
+from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, qstudy, save, snapshot
+
+
+class Nightly:
+    def __init__(self, folder):
+        self.studies, self.archive = folder / "studies", folder / "archive"
+        self.versions = self.archive / "erlang"
+
+    def __call__(self, study=None, *options, status=0):
+        if study is not None:
+            save(study, self.studies / "erlang.yaml")
+        done = qstudy("regenerate", self.studies, "--archive", self.archive, *options)
+        assert done.status == status, done.err
+        self.log, self.reports = done.err, json.loads(done.out)["studies"]
+        return next(r for r in self.reports if r["file"].endswith("erlang.yaml"))
+
+    def folders(self):
+        return sorted(path.name for path in self.versions.glob("v*"))
+
+
+@pytest.fixture
+def nightly(tmp_path):
+    nightly = Nightly(tmp_path)
+    assert nightly(erlang_queue())["solved"] == 6
+    return nightly
+
+
+def test_with_nothing_changed_no_cluster_starts_and_nothing_is_written(nightly):
+    cluster = nightly.studies / "cluster.yaml"
+    cluster.write_text("kind: scheduler\nscheduler_file: absent.json\ntimeout: 1ms\n")
+    with (nightly.studies / "erlang.yaml").open("a") as file:
+        file.write("# a comment\n")
+    before = snapshot(nightly.archive)
+    assert nightly(None, "--cluster", cluster)["outcome"] == "up_to_date"
+    assert nightly(None, "--check")["outcome"] == "up_to_date"
+    assert nightly(erlang_queue(stages=(1, 2, 3)), "--check", status=1)["outcome"] == "out_of_date"
+    assert snapshot(nightly.archive) == before
+
+
+def test_a_new_version_reuses_the_old_and_leaves_it_alone(nightly):
+    before = snapshot(nightly.versions / "v0001.zarr")
+    report = nightly(erlang_queue(stages=(2, 3)))
+    assert (report["version"], report["solved"], report["reused"]) == (2, 3, 3)
+    assert report["changes"]["moved"] == {}
+    assert snapshot(nightly.versions / "v0001.zarr") == before
+    latest = pipeline.open_results(nightly.versions)
+    assert_pollaczek_khinchine(latest)
+    assert list(latest["stages"]) == [2, 3]
+    with pytest.raises(StudyError, match="name one of its studies: erlang"):
+        pipeline.open_results(nightly.archive)
+
+
+def test_a_changed_reducer_solves_nothing(nightly):
+    lowest = {"kind": "optimum", "over": "stages", "minimize": "total_mean"}
+    assert nightly(erlang_queue(reducers={"lowest": lowest}))["solved"] == 0
+    assert "lowest" in pipeline.open_results(nightly.versions).children
+
+
+def test_a_changed_model_reports_what_moved(nightly):
+    study = erlang_queue()
+    study["model"]["service"]["stages"] = "$stages * $stages"
+    report = nightly(study)
+    assert report["reused"] == 0
+    assert report["changes"]["moved"] == {"total_mean": 3}
+    largest = report["changes"]["largest_moves"][0]
+    assert largest["at"] == {"load": 0.8, "stages": 2}
+    assert (largest["old"], largest["new"]) == pytest.approx((3.2, 2.8))
+    assert "total_mean at load=0.8, stages=2: 3.2 to 2.8" in nightly.log
+
+
+def test_force_and_keep(nightly):
+    assert nightly(None, "--force")["solved"] == 6
+    nightly(None, "--force", "--keep", 2)
+    assert nightly.folders() == ["v0002.zarr", "v0003.zarr"]
+    assert nightly(None, "--keep", 1)["outcome"] == "up_to_date"
+    assert nightly.folders() == ["v0003.zarr"]
+
+
+def test_the_manifest_records_checksums_and_damage_is_not_inherited(nightly):
+    (entry,) = json.loads((nightly.versions / "manifest.json").read_text())["versions"]
+    store = nightly.versions / entry["path"]
+    line = f"{hashlib.sha256((store / 'zarr.json').read_bytes()).hexdigest()}  zarr.json\n"
+    assert entry["checksums"]["zarr.json"] == hashlib.sha256(line.encode()).hexdigest()
+    assert entry["counts"]["ok"] == 6
+    (store / "total_mean/c.0.0").write_bytes((store / "p_empty/c.0.0").read_bytes())
+    assert "checksums" in nightly(None, "--check", status=1)["reason"]
+    assert nightly()["solved"] == 6
+    assert_pollaczek_khinchine(pipeline.open_results(nightly.versions))
+
+
+def test_one_bad_study_does_not_stop_the_others(nightly):
+    (nightly.studies / "a.yaml").write_text("model: [")
+    save(erlang_queue(name="../up", stages=(1, -1)), nightly.studies / "b.yaml")
+    save(erlang_queue(name="Erlang"), nightly.studies / "twin.yaml")
+    nightly(erlang_queue(stages=(1, 2, 3)), status=1)
+    assert [r["outcome"] for r in nightly.reports] == ["error", "published", "published", "error"]
+    assert nightly.reports[1]["counts"]["invalid"] == 3
+    assert sorted(path.name for path in nightly.archive.iterdir()) == ["erlang", "up"]
+
+
+def test_a_study_in_use_is_left_to_its_run(nightly):
+    with claimed(folder_at(nightly.versions)):
+        assert "in use" in nightly(None, "--force", status=1)["error"]
+
+
+def test_a_published_version_cannot_be_run_into(nightly):
+    study = save(erlang_queue(stages=(1, 2, 3)), nightly.studies / "erlang.yaml")
+    before = snapshot(nightly.archive)
+    for place in (nightly.versions, nightly.versions / "v0001.zarr"):
+        assert qstudy("run", study, "--store", place, "--overwrite").status == 2
+    assert snapshot(nightly.archive) == before
