@@ -21,7 +21,7 @@ model:
     c: {service: {kind: fit, mean: 1, scv: $variances.c}}
   routing: {kind: cycle, leave: 0.2}
 measures: [total_mean, queue_mean, p_empty]
-solver: {tolerance: 1e-5}
+solver: {tolerance: 1e-4}
 reducers:
   total: {kind: insensitivity, measure: total_mean, over: variances, threshold: 0.01}
   per_queue: {kind: insensitivity, measure: queue_mean, over: variances, threshold: 0.01}

@@ -12,9 +12,6 @@ BLOCK_VALUES = 2**18
 
 TEXT = np.dtypes.StringDType()
 
-_ENTRY = np.dtype([(field, float) for field in ("key", "index", "value", "error")])
-_PAIR = np.dtype([("first", _ENTRY), ("second", _ENTRY)])
-
 
 def regroup(arrays: Sequence[xr.DataArray], whole: Sequence[str] = ()) -> list[xr.DataArray]:
     """Give the arrays common blocks that do not cut `whole`, if any is Dask-backed."""
@@ -87,66 +84,3 @@ def look_up(table: np.ndarray, index: xr.DataArray, stride: int = 1) -> xr.DataA
         return np.asarray(np.array(padded, dtype=dtype)[rows], dtype=dtype)
 
     return xr.apply_ufunc(take, index, dask="parallelized", output_dtypes=[dtype])
-
-
-def two_lowest(
-    key: xr.DataArray, over: Sequence[str], value: xr.DataArray, error: xr.DataArray
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The two points with the lowest keys, ignoring NaN; the earlier point wins a tie.
-
-    Each has its `key`, `value`, `error` and flat `index` over the dimensions `over`, or NaN.
-    """
-    offsets = [
-        xr.DataArray(np.arange(key.sizes[dim]) * float(stride), dims=dim)
-        for dim, stride in strides(key.sizes, over).items()
-    ]
-    entries = xr.apply_ufunc(
-        _entries,
-        *regroup([key, value, error, *offsets]),
-        dask="parallelized",
-        output_dtypes=[_ENTRY],
-    )
-    axes = entries.get_axis_num(list(over))
-    if entries.chunks is None:
-        pairs = _keep_two(entries.data, axes, keepdims=False)
-    else:
-        import dask.array
-
-        meta = np.empty((0,) * (entries.ndim - len(axes)), _PAIR)
-        pairs = dask.array.reduction(
-            entries.data, _keep_two, _keep_two, axes, dtype=_PAIR, meta=meta
-        )
-    dims = [dim for dim in entries.dims if dim not in over]
-    coords = {name: c for name, c in key.coords.items() if set(c.dims) <= set(dims)}
-    first, second = (
-        xr.Dataset({field: (dims, pairs[rank][field]) for field in _ENTRY.names or ()}, coords)
-        for rank in ("first", "second")
-    )
-    return first, second
-
-
-def strides(sizes: Mapping[Hashable, int], over: Sequence[str]) -> dict[str, int]:
-    return {dim: math.prod(sizes[d] for d in over[k + 1 :]) for k, dim in enumerate(over)}
-
-
-def _entries(key: np.ndarray, value: np.ndarray, error: np.ndarray, *offsets: np.ndarray) -> Any:
-    columns = np.broadcast_arrays(key, sum(offsets), value, error)
-    entries = np.empty(columns[0].shape, _ENTRY)
-    for field, column in zip(_ENTRY.names or (), columns, strict=True):
-        entries[field] = np.where(np.isnan(key), np.nan, column)
-    return entries
-
-
-def _keep_two(block: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
-    """Reduce entries, or pairs of them from other blocks, to the lowest pair."""
-    lines = np.moveaxis(block, axis, range(-len(axis), 0))
-    lines = lines.reshape(*lines.shape[: -len(axis)], math.prod(lines.shape[-len(axis) :]))
-    parts = [lines["first"], lines["second"]] if block.dtype == _PAIR else [lines]
-    lines = np.concatenate(parts, axis=-1)
-    pairs = np.empty(lines.shape[:-1], _PAIR)
-    for rank in ("first", "second") if lines.size else ():
-        lowest = lines["key"] == np.fmin.reduce(lines["key"], axis=-1, keepdims=True)
-        position = np.where(lowest, lines["index"], np.inf).argmin(axis=-1, keepdims=True)
-        pairs[rank] = np.take_along_axis(lines, position, axis=-1)[..., 0]
-        np.put_along_axis(lines, position, np.full((), np.nan, _ENTRY), axis=-1)
-    return np.expand_dims(pairs, axis) if keepdims else pairs

@@ -127,10 +127,10 @@ class Catalogue:
             if name in self.variables:
                 raise StudyError(f"{name} is a measure; use only parameters here", [field])
 
-    def require_free(self, names: Iterable[str]) -> None:
+    def require_free(self, names: Iterable[str], prefix: str = "") -> None:
         for name in names:
             if name in self.coords:
                 raise StudyError(
-                    f"this reducer's result is named {name!r}, and so is a parameter; "
-                    "rename the parameter"
+                    f"the parameter or column {name!r} clashes with this reducer's result "
+                    f"{prefix + name!r}; rename it"
                 )

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import look_up, regroup, two_lowest
+from pipeline.reducers._blocks import look_up, regroup
 from pipeline.reducers._contest import contest
 from pipeline.reducers._output import package
 from pipeline.reducers._quantity import Quantity, Results, checked, quantity
 from pipeline.reducers._specs import Compare
+from pipeline.reducers._summary import summarize
 
 # An approximation cannot tell apart choices whose values agree as closely as this.
 _TIE = 1e-11
@@ -101,17 +102,19 @@ def _choices(exact: Quantity, approximate: xr.DataArray, over: str) -> dict[str,
     favoured = offered <= lowest + _TIE * abs(lowest)
     # Following an approximation into an unstable design loses everything.
     outcome = exact.value.where(~exact.unstable, np.inf).where(favoured)
-    worst, _ = two_lowest(-outcome, [over], outcome, exact.error.fillna(0.0))
-    loss, loss_error = worst["value"] - best, worst["error"] + found.slack
-    surely_worse = loss > worst["error"] + best_error
+    chosen = summarize(
+        [over], outcome, exact.error.fillna(0.0), {"worst": -outcome}, {"tied": favoured}
+    )
+    worst, tied = chosen.first["worst"], chosen.counts["tied"]
+    loss, loss_error = worst.value - best, worst.error + found.slack
+    surely_worse = loss > worst.error + best_error
     relative, relative_error = _ratio(loss, loss_error, best, best_error)
-    tied = favoured.sum(over)
-    right = found.variables["decided"] & (worst["index"] == found.best)
+    right = found.variables["decided"] & (worst.position == found.best)
     code = xr.where(tied > 1, 3.0, xr.where(surely_worse, 2.0, 1.0 * right))
     labels = exact.value[over].values
     return {
         "best": look_up(labels, found.best),
-        "choice": look_up(labels, worst["index"]),
+        "choice": look_up(labels, worst.position),
         "tied": tied,
         "loss": loss,
         "loss_error": loss_error,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import two_lowest
 from pipeline.reducers._quantity import Quantity
+from pipeline.reducers._summary import summarize
 
 LONG_NAMES = {
     "best_value": "objective at the best point",
@@ -37,23 +37,29 @@ def contest(
 ) -> Contest:
     """Rank the `eligible` points. Any other point with a value can still deny the decision."""
     cost = objective if goal == "minimize" else objective.negated()
-    key = cost.value if eligible is None else cost.value.where(eligible)
-    first, second = two_lowest(key, over, objective.value, objective.error)
+    ranked = cost.known if eligible is None else cost.known & eligible
+    first, second, counts = summarize(
+        over,
+        objective.value,
+        objective.error,
+        keys={"cost": cost.value.where(ranked), "low": cost.low},
+        flags={"candidates": ranked, "doubtful": cost.known & ~ranked, "unsolved": cost.unsolved},
+    )
+    best, runner_up, lowest = first["cost"], second["cost"], first["low"]
     # The closest rival may be a distant point with a wide error, rather than the runner-up.
-    lowest, next_lowest = two_lowest(cost.low, over, objective.value, objective.error)
-    rival = next_lowest["key"].where(lowest["index"] == first["index"], lowest["key"])
-    unsolved = objective.unsolved.sum(over)
-    clear = (first["key"] + first["error"] < rival.fillna(np.inf)) | rival.isnull()
+    rival = second["low"].key.where(lowest.position == best.position, lowest.key)
+    clear = (best.key + best.error < rival) | rival.isnull()
     variables = {
-        "best_value": first["value"],
-        "best_value_error": first["error"],
-        "runner_up_value": second["value"],
-        "runner_up_value_error": second["error"],
-        "gap": second["key"] - first["key"],
-        "gap_error": first["error"] + second["error"],
-        "decided": clear & first["index"].notnull() & (unsolved == 0),
-        "candidates": key.count(over),
-        "unsolved": unsolved,
+        "best_value": best.value,
+        "best_value_error": best.error,
+        "runner_up_value": runner_up.value,
+        "runner_up_value_error": runner_up.error,
+        "gap": runner_up.key - best.key,
+        "gap_error": best.error + runner_up.error,
+        "decided": clear & best.key.notnull() & (counts["unsolved"] == 0),
+        "candidates": counts["candidates"],
+        "unsolved": counts["unsolved"],
+        **({} if eligible is None else {"doubtful": counts["doubtful"]}),
     }
-    slack = (first["key"] - lowest["key"]).where(unsolved == 0, np.inf)
-    return Contest(first["index"], second["index"], slack, variables)
+    slack = (best.key - lowest.key).where(counts["unsolved"] == 0, np.inf)
+    return Contest(best.position, runner_up.position, slack, variables)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import look_up
+from pipeline.reducers._blocks import look_up, regroup
 from pipeline.reducers._contest import contest
 from pipeline.reducers._lines import pick, zero_between
 from pipeline.reducers._output import package
@@ -53,8 +53,7 @@ def crossover(
     winner = found.best.where(decided)
     before, crossing, error = xr.apply_ufunc(
         functools.partial(_changes, data[spec.along].values.astype(float)),
-        objective.value,
-        winner,
+        *regroup([objective.value, winner], [spec.along, spec.over]),
         input_core_dims=[[spec.along, spec.over], [spec.along]],
         output_core_dims=[[spec.along]] * 3,
         dask="parallelized",

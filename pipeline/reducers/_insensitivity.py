@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import look_up, two_lowest
+from pipeline.reducers._blocks import BLOCK_VALUES, look_up
 from pipeline.reducers._output import coordinates_at, package
 from pipeline.reducers._quantity import Quantity, Results, checked, quantity
 from pipeline.reducers._specs import Insensitivity
+from pipeline.reducers._summary import Summary, summarize
 
 MAX_GROUPS = 200
 
@@ -53,16 +54,19 @@ def insensitivity(
         select=select,
     )
     measured = quantity(data, spec.measure)
+    # Every group takes a copy of the values, so large ones go by blocks even from memory.
+    large = measured.value.chunks is None and measured.value.size > BLOCK_VALUES // 16
     if spec.group_by is not None:
+        measured = quantity(data.chunk(), spec.measure) if large else measured
         measured = _in_groups(measured, _group_keys(data, spec.group_by))
-    lowest, _ = two_lowest(measured.value, spec.over, measured.value, measured.error)
-    highest, _ = two_lowest(-measured.value, spec.over, measured.value, measured.error)
-    variables, long_names = _spread(measured, spec, lowest, highest), dict(_LONG_NAMES)
-    for end, point in (("lowest", lowest), ("highest", highest)):
-        place = coordinates_at(data, spec.over, point["index"])
+    summary = _extremes(measured, spec.over)
+    variables, long_names = _spread(summary, spec.threshold), dict(_LONG_NAMES)
+    for end in ("lowest", "highest"):
+        place = coordinates_at(data, spec.over, summary.first[end].position)
         variables |= {f"{end}_{name}": values for name, values in place.items()}
         long_names |= {f"{end}_{name}": f"{name} of the {end} case" for name in place}
-    return package(spec, variables, long_names, coordinates_given=list(place))
+    reduced = package(spec, variables, long_names, coordinates_given=list(place))
+    return reduced.compute(scheduler="synchronous") if large else reduced
 
 
 def _group_keys(data: xr.Dataset, text: str) -> xr.DataArray:
@@ -97,41 +101,40 @@ def _in_groups(measured: Quantity, keys: xr.DataArray) -> Quantity:
     return Quantity(value, measured.error, measured.unstable & member, measured.unsolved & member)
 
 
-def _spread(
-    measured: Quantity, spec: Insensitivity, lowest: xr.Dataset, highest: xr.Dataset
-) -> dict[str, xr.DataArray]:
-    over = list(spec.over)
-    low, high = (
-        (bound.fillna(np.inf).min(over), bound.fillna(-np.inf).max(over))
-        for bound in (measured.low, measured.high)
-    )
-    spread = highest["value"] - lowest["value"]
+def _extremes(measured: Quantity, over: Sequence[str]) -> Summary:
+    values = {"lowest": measured.value, "least_low": measured.low, "least_high": measured.high}
+    negated = {"highest": -measured.value, "most_low": -measured.low, "most_high": -measured.high}
+    flags = {"cases": measured.known, "unstable": measured.unstable, "unsolved": measured.unsolved}
+    return summarize(over, measured.value, measured.error, values | negated, flags)
+
+
+def _spread(summary: Summary, threshold: float) -> dict[str, xr.DataArray]:
+    first, _, counts = summary
+    lowest, highest = first["lowest"], first["highest"]
+    spread = highest.value - lowest.value
     known = spread.notnull()
-    # The true lowest value lies between low[0] and high[0], and the highest between the others.
-    error = (high[1] - low[0] - spread).clip(min=spread - (low[1] - high[0])).where(known)
-    size = (abs(highest["value"]) + abs(lowest["value"])) / 2
+    # The true values reach at least from `inner_low` to `inner_high`, and at most over `widest`.
+    inner_low, inner_high = first["least_high"].key, -first["most_low"].key
+    widest = -first["most_high"].key - first["least_low"].key
+    error = (widest - spread).clip(min=spread - (inner_high - inner_low))
+    size = (abs(highest.value) + abs(lowest.value)) / 2
     relative = (spread / size.where(size > 0)).where(size != 0, 0.0)
     least_size = size - error
     relative_error = error * (1 + relative) / least_size.where(least_size > 0)
     relative_error = relative_error.fillna(np.inf).where(error != 0, 0.0).where(known)
-    counts = {
-        "cases": measured.value.count(over),
-        "unstable": measured.unstable.sum(over),
-        "unsolved": measured.unsolved.sum(over),
-    }
     complete = (counts["cases"] > 1) & (counts["unstable"] + counts["unsolved"] == 0)
-    insensitive = complete & (relative + relative_error <= spec.threshold)
+    insensitive = complete & (relative + relative_error <= threshold)
     # Two sure cases far enough apart settle it, however vague the others are.
-    sensitive = low[1] - high[0] > spec.threshold * (abs(low[1]) + abs(high[0])).where(known) / 2
+    sensitive = inner_high - inner_low > threshold * (abs(inner_high) + abs(inner_low)) / 2
     return {
         "verdict": look_up(_VERDICTS, xr.where(sensitive, 2.0, 1.0 * insensitive)),
         "spread": spread,
         "spread_error": error,
         "relative_spread": relative,
         "relative_spread_error": relative_error,
-        "lowest": lowest["value"],
-        "lowest_error": lowest["error"],
-        "highest": highest["value"],
-        "highest_error": highest["error"],
+        "lowest": lowest.value,
+        "lowest_error": lowest.error,
+        "highest": highest.value,
+        "highest_error": highest.error,
         **counts,
     }

@@ -70,7 +70,6 @@ def optimum(
         **{f"best_{name}": values for name, values in place.items()},
         **found.variables,
         "feasible": found.best.notnull(),
-        "doubtful": (contenders.known & ~surely).sum(dims),
         "at_edge": _at_edge(data, dims, place, found.best),
     }
     names = {**{f"best_{name}": f"{name} of the best point" for name in place}, **_LONG_NAMES}

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import TEXT, look_up, strides
+from pipeline.reducers._blocks import TEXT, look_up
 from pipeline.reducers._specs import Reducer
+from pipeline.reducers._summary import strides
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -44,7 +45,13 @@ def storable(reduced: xr.Dataset) -> xr.Dataset:
         for name, v in reduced.data_vars.items()
         if v.dtype.kind in "UOT"
     }
-    return reduced.assign(texts).assign_coords(labels)
+    reduced = reduced.assign(texts).assign_coords(labels)
+    even = {
+        name: v.variable.chunk({dim: max(cuts) for dim, cuts in v.variable.chunksizes.items()})
+        for name, v in reduced.data_vars.items()
+        if v.chunks is not None
+    }
+    return reduced.assign(even)
 
 
 def without_scalars(data: Data) -> Data:

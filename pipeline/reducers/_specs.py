@@ -114,6 +114,7 @@ class Optimum(_Objective):
     def _check(self, catalogue: Catalogue) -> None:
         dims = catalogue.dims_of(self._measure, self._goal)
         catalogue.require_all(self.over, dims)
+        catalogue.require_free(["value", "value_error"], "best_")
         for index, target in enumerate(self.subject_to):
             try:
                 target._check(replace(catalogue, fixed=frozenset()).selected(target.select))
@@ -215,6 +216,7 @@ class Insensitivity(Reducer):
 
     def _check(self, catalogue: Catalogue) -> None:
         catalogue.require_all(self.over, catalogue.dims_of(self.measure, "measure"))
+        catalogue.require_free(["error"], "lowest_")
         if self.group_by is not None:
             catalogue.require_free(["group"])
             catalogue.require_parameters(self.group_by, "group_by")

@@ -20,7 +20,7 @@ def label(value: Any) -> str:
 
 
 def number(value: Any, error: Any = 0.0) -> str:
-    """At most seven digits, with the error beside them unless they are right to the last."""
+    """Seven digits if the error touches only the last; otherwise the value and its error."""
     value, error = float(value), float(error)
     if not error > 2e-6 * abs(value) or error < 1e-12:
         return f"{value:.7g}"

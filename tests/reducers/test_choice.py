@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pipeline._status import Status
-from pipeline.reducers import crossover, optimal_order, optimum, verdicts
+from pipeline.reducers import _blocks, crossover, optimal_order, optimum, verdicts
 from tests.reducers.helpers import grid, marked, results, three_orders
 
 
@@ -73,9 +71,9 @@ def test_values_equal_to_rounding_are_a_tie_even_without_errors():
     assert not optimal_order(data, minimize="cost")["decided"]
 
 
-@settings(derandomize=True, deadline=None, max_examples=15)
-@given(st.integers(0, 10**6))
-def test_optimum_agrees_with_a_plain_search_in_any_chunks(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_optimum_agrees_with_a_plain_search_in_any_chunks(seed, monkeypatch):
+    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 8)
     random = np.random.default_rng(seed)
     a, b, c = grid(a=range(4), b=range(3), c=range(5))
     value = (a + b + c).copy(data=random.integers(0, 30, (4, 3, 5)).astype(float))

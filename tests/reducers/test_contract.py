@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from pipeline import StudyError, reducers
 from pipeline._status import Status
 from pipeline._validation import validate
+from pipeline.reducers import _blocks
 from pipeline.reducers._apply import apply_reducer
 from pipeline.reducers._specs import ReducerSpec
 from tests.reducers.helpers import grid, marked, results, three_orders
@@ -64,7 +65,8 @@ def refuse_to_compute(*args, **kwargs):
 
 
 @pytest.mark.parametrize("kind", SPECS)
-def test_chunked_results_store_the_same_answer(kind, tmp_path):
+def test_chunked_results_store_the_same_answer(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 40 if kind == "crossover" else 150)
     data = mixed_results()
     with dask.config.set(scheduler="sync" if kind == "custom" else refuse_to_compute):
         lazy = reduced(kind, data.chunk(load=4, order=1, scale=2, time=3))
@@ -90,12 +92,14 @@ def test_results_without_values_decide_nothing(kind, status):
         assert not answer["decided"].any()
 
 
-def test_a_reduction_over_everything_holds_only_a_few_blocks():
-    shape = (4000, 2000)
-    values = dask.array.random.default_rng(0).random(shape, chunks=(20, 2000))
+def test_a_reduction_over_everything_holds_only_a_few_blocks(monkeypatch):
+    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 2**16)
+    shape = (1000, 2000)
+    values = dask.array.random.default_rng(0).random(shape, chunks=(32, 2000))
     data = xr.Dataset({"cost": (("a", "b"), values)})
+    lazy = reducers.optimum(data, minimize="cost")[["best_value", "decided"]]
     tracemalloc.start()
-    found = reducers.optimum(data, minimize="cost").compute(scheduler="sync")
+    found = lazy.compute(scheduler="sync")
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert found["best_value"] == values.min().compute()
@@ -135,8 +139,10 @@ def test_bad_questions_are_refused_by_name(kind, fields, message):
 
 
 def test_a_parameter_may_not_take_a_results_name():
-    with pytest.raises(StudyError, match="'gap', and so is a parameter"):
+    with pytest.raises(StudyError, match="'gap' clashes"):
         reducers.optimal_order(three_orders().rename(load="gap"), minimize="total_mean")
+    with pytest.raises(StudyError, match="'best_value'"):
+        reducers.optimum(three_orders().rename(load="value"), minimize="total_mean")
 
 
 def test_a_function_that_reduces_a_cut_dimension_is_refused():

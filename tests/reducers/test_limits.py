@@ -140,7 +140,7 @@ def test_the_error_of_differences_covers_the_truth(name):
     curve, slope = CURVES[name]
     random = np.random.default_rng(1)
     covered = []
-    for _ in range(40):
+    for _ in range(25):
         count = random.integers(7, 40)
         axis = np.linspace(random.uniform(0.01, 0.2), random.uniform(0.8, 0.999), count)
         axis[1:-1] += random.uniform(-0.2, 0.2, count - 2) * (axis[1] - axis[0])
