@@ -18,6 +18,8 @@ logger = logging.getLogger(__name__)
 # Finite models up to this size are solved directly at once. So are all nets and users' chains,
 # whose series need an order of ten times their highest level.
 SMALL_CHAIN = 50_000
+BRIEF_LOAD = "load, briefly"
+_BRIEF_WORK = 1e6
 
 
 def choose_methods(model: Model, dynamics: Dynamics, request: Request) -> list[str]:
@@ -32,14 +34,25 @@ def choose_methods(model: Model, dynamics: Dynamics, request: Request) -> list[s
         methods += ["matrix_analytic"] * (measures <= supported_measures(model))
         if not measures <= chain_measures(model):
             return methods
-    series = ["load", "size"] if dynamics.scales_by_load() else ["size"]
-    if solver.transformation != "auto":
-        series = [solver.transformation]
+    first, last = _choose_transformations(dynamics, solver.transformation)
     if solver.method == "psa":
-        return series
+        return [*first, *last]
     if methods or dynamics.load() is None or dynamics.state_count() <= SMALL_CHAIN:
-        return [*methods, "direct", *series]
-    return [series[0], "direct", *series[1:]]
+        return [*methods, "direct", *first]
+    return [*first, "direct", *last]
+
+
+def _choose_transformations(dynamics: Dynamics, asked: str) -> tuple[list[str], list[str]]:
+    """The likely cheapest, and the ones to fall back on."""
+    if asked != "auto":
+        return [asked], []
+    if not dynamics.scales_by_load():
+        return ["size"], []
+    if len(dynamics.environment()) == 1:
+        return ["load"], ["size"]
+    # Scaling the load slows the arrival phases too, which puts singularities near 0: the series
+    # then needs about twice the order. It still pays, as it serves all loads, while it is cheap.
+    return [BRIEF_LOAD, "size"], ["load"]
 
 
 def solve_steady(
@@ -55,8 +68,9 @@ def solve_steady(
         points = tally.open_points()
         if not len(points):
             return
-        share = 1.0 if position == len(methods) - 1 else 0.6
-        for group in [points] if method == "load" else points[:, None]:
+        # The last of several methods seldom succeeds where the others fail, so it gets little.
+        share = (1.0, 0.85, 0.6)[min(len(methods) - 1 - position, 2)]
+        for group in [points] if method in ("load", BRIEF_LOAD) else points[:, None]:
             seconds = share * (solver.budget_seconds - spent[group].max())
             budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
             _attempt(method, model, dynamics, scales, group, request, tally, budget)
@@ -95,5 +109,6 @@ def _attempt(
             sure = np.array([dynamics.stability(s) is Stability.STABLE for s in scales[points]])
             tally.advise(points[~sure], "psa: it is not known to be stable; use method direct")
             points = points[sure]
+        transformation, work = ("load", _BRIEF_WORK) if method == BRIEF_LOAD else (method, np.inf)
         if len(points):
-            solve_by_series(dynamics, method, scales, points, request, tally, budget)
+            solve_by_series(dynamics, transformation, scales, points, request, tally, budget, work)

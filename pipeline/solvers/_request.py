@@ -21,7 +21,7 @@ class Solver(Spec):
     """The `solver` section of a study."""
 
     method: Annotated[Literal["auto", "psa", "matrix_analytic", "direct"], KEYWORD] = "auto"
-    tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] = 1e-6
+    tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-6
     transformation: Annotated[Literal["auto", "load", "size", "paper"], KEYWORD] = "auto"
     budget_seconds: Positive = 60.0
     budget_gigabytes: Positive = 4.0

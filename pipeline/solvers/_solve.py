@@ -114,6 +114,6 @@ def _verdict(tally: Tally, point: int, dynamics: Dynamics, scale: float) -> tupl
     advice = tally.advice.get(point, ["loosen the tolerance"])
     if not tally.answered[point]:
         return Status.FAILED, ". ".join(advice)
-    times = tally.excess[point]
-    size = f"{times:.2g} times the tolerance" if np.isfinite(times) else "unknown"
+    known = all(np.isfinite(errors[point]).all() for errors in tally.errors.values())
+    size = f"{tally.excess[point]:.2g} times the tolerance" if known else "unknown"
     return Status.INEXACT, ". ".join([f"the error is {size}", *advice])

@@ -12,7 +12,7 @@ from pipeline.solvers._request import Estimate
 _ALWAYS_ALLOWED = 0.01
 
 
-def excess(
+def excess_of(
     values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray], tolerance: float
 ) -> np.ndarray:
     """For each point, the largest ratio of an error to what the tolerance allows."""
@@ -48,27 +48,29 @@ class Tally:
         values: Mapping[str, np.ndarray],
         errors: Mapping[str, np.ndarray],
         method: str,
-    ) -> np.ndarray:
-        """Take the answers that are better than those held. Gives their excess."""
-        found = excess(values, errors, self.tolerance)
-        better = (found < self.excess[points]) | ~self.answered[points]
+        excess: np.ndarray,
+    ) -> None:
+        """Take the answers that are no worse than those held."""
+        better = excess <= self.excess[points]
         taken = points[better]
         for name in self.values:
             self.values[name][taken] = values[name][better]
             self.errors[name][taken] = errors[name][better]
-        self.excess[taken], self.answered[taken], self.method[taken] = found[better], True, method
-        return found
+        self.excess[taken], self.answered[taken], self.method[taken] = excess[better], True, method
 
     def offer_one(self, point: int, estimate: Estimate) -> float:
         values = {name: np.asarray(estimate.values[name])[None] for name in self.values}
         errors = {name: np.asarray(estimate.errors[name])[None] for name in self.values}
         if estimate.advice:
             self.advise([point], estimate.advice)
-        return float(self.offer(np.array([point]), values, errors, estimate.method)[0])
+        excess = excess_of(values, errors, self.tolerance)
+        self.offer(np.array([point]), values, errors, estimate.method, excess)
+        return float(excess[0])
 
     def advise(self, points: np.ndarray | list[int], advice: str) -> None:
         for point in points:
-            self.advice.setdefault(int(point), []).append(advice)
+            given = self.advice.setdefault(int(point), [])
+            given += [advice] * (advice not in given)
 
 
 class Budget:

@@ -37,11 +37,15 @@ def evaluate(
     rank = -1 - int(OUTLIER_SHARE * (readings.shape[1] - OTHERS))
     values, errors = {}, {}
     for name, found in measuring(scales, table.by_name(readings), slopes).items():
-        values[name], size = found[:, 0], np.abs(found[:, 0])
+        values[name] = found[:, 0]
         apart = np.abs(found - found[:, :1])
         error = SAFETY * (
             apart[:, :OTHERS].max(axis=1) + np.sort(apart[:, OTHERS:], axis=1)[:, rank]
         )
-        # Readings that share no digit say nothing of how far off they all are.
-        errors[name] = np.where(error < 0.5 * np.maximum(size, 1), error + ROUNDING * size, np.inf)
+        errors[name] = error + ROUNDING * np.abs(values[name])
     return values, errors
+
+
+def credible(value: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """Readings that share no digit say nothing of how far off they all are."""
+    return np.where(error < 0.5 * np.maximum(np.abs(value), 1), error, np.inf)

@@ -13,7 +13,7 @@ from pipeline.solvers._request import Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
 from pipeline.solvers._tally import Budget
 from pipeline.solvers.psa._epsilon import accelerate
-from pipeline.solvers.psa._evaluate import evaluate
+from pipeline.solvers.psa._evaluate import credible, evaluate
 from pipeline.solvers.psa._recursion import Recursion
 from pipeline.solvers.psa._schedule import Schedule
 
@@ -50,7 +50,7 @@ def inspect_series(model: Model, request: Request, order: int, G: float | None) 
         table.by_name(series.T)[measure],
         table.by_name(accelerated)[measure],
         values[measure][0],
-        errors[measure][0],
+        credible(values[measure][0], errors[measure][0]),
         recursion.G,
         transformation,
     )

@@ -41,13 +41,13 @@ class Schedule:
         self._works = self._bytes = np.zeros(0)
         recursion.restart(SMALLEST_G if G is None else G)
 
-    def __iter__(self) -> Iterator[int]:
+    def orders(self, max_work: float) -> Iterator[int]:
         """Bring the series to ever higher orders, each some times the work of the one before."""
         order = FIRST_ORDER
         if self._work(order) < _SMALL_WORK / 4:
             self._work(30)
             order = max(order, int(np.count_nonzero(self._works[1:31] <= _SMALL_WORK)))
-        while True:
+        while self._work(order) <= max_work:
             self.bring_to(order)
             yield order
             if order == MAX_ORDER:

@@ -5,8 +5,8 @@ import numpy as np
 from pipeline.models._dynamics import Dynamics, TooLarge
 from pipeline.solvers._measuring import Measuring
 from pipeline.solvers._request import Request, Unsolvable
-from pipeline.solvers._tally import Budget, Tally
-from pipeline.solvers.psa._evaluate import evaluate
+from pipeline.solvers._tally import Budget, Tally, excess_of
+from pipeline.solvers.psa._evaluate import credible, evaluate
 from pipeline.solvers.psa._recursion import Recursion
 from pipeline.solvers.psa._schedule import Schedule, stalled
 
@@ -22,8 +22,12 @@ def solve_by_series(
     request: Request,
     tally: Tally,
     budget: Budget,
+    max_work: float = np.inf,
 ) -> None:
-    """Offer answers for these points: any number under `load`, or else one."""
+    """Offer answers for these points: any number under `load`, or else one.
+
+    With `max_work`, stop quietly before computing more coefficients than that.
+    """
     measuring = Measuring(dynamics, tally.values)
     unit = 1 / (dynamics.load() or 1) if transformation == "load" else float(scales[points[0]])
     best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
@@ -32,18 +36,21 @@ def solve_by_series(
             dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
         )
         unseen = min(5 * recursion.sight.threshold, 300) + request.at.get("n", np.zeros(1)).max()
-        for order in Schedule(recursion, budget):
+        for order in Schedule(recursion, budget).orders(max_work):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
-            excess = tally.offer(points, values, errors, method)
+            excess = excess_of(values, errors, tally.tolerance)
+            errors = {name: credible(values[name], error) for name, error in errors.items()}
+            tally.offer(points, values, errors, method, excess)
             if excess.max() <= 1:
                 return
             improved = excess < best[points] / 3
             best[points[improved]], best_order[points[improved]] = excess[improved], order
             hopeless = (excess > 1) & (order > 2 * best_order[points] + unseen + _PATIENCE)
-            tally.advise(points[hopeless], f"psa: {stalled(order)}")
+            tally.advise(points[hopeless], f"psa ({transformation}): {stalled(order)}")
             points = points[(excess > 1) & ~hopeless]
             if not len(points):
                 return
     except (Unsolvable, TooLarge) as reason:
-        tally.advise(points, f"psa: {reason}")
+        if np.isinf(max_work):
+            tally.advise(points, f"psa ({transformation}): {reason}")
