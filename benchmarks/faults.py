@@ -27,11 +27,18 @@ import psutil
 import xarray as xr
 
 import pipeline
-from benchmarks.dask_processes import QSTUDY, DaskProcesses
+from benchmarks.dask_processes import DaskProcesses
 from benchmarks.tables import markdown_table
 
 _PATIENCE_SECONDS = 300
 _POLL_SECONDS = 0.0005
+# The command, with chunks made small so that a short run has many writes to be caught in.
+_QSTUDY = """
+from pipeline.runtime import _plan
+from pipeline.cli import main
+_plan.LARGEST_CHUNK_BYTES = 70_000
+main()
+"""
 
 
 class Fault(NamedTuple):
@@ -113,7 +120,7 @@ class Bench:
 
     def start(self, arguments: list[str]) -> subprocess.Popen[str]:
         pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        return subprocess.Popen([*QSTUDY, *arguments], text=True, **pipes)
+        return subprocess.Popen([sys.executable, "-c", _QSTUDY, *arguments], text=True, **pipes)
 
     def finish(self, process: subprocess.Popen[str], *statuses: int) -> str:
         try:
@@ -251,7 +258,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=60)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--size", type=int, default=150, help="values of scv in the study")
+    parser.add_argument("--size", type=int, default=45, help="values of scv in the study")
     arguments = parser.parse_args()
     chance = random.Random(arguments.seed)
     faults = itertools.cycle(chance.sample(FAULTS, len(FAULTS)))

@@ -1,6 +1,7 @@
 """The cluster of a run: started when first needed, and stopped unless it is the user's own."""
 
 import contextlib
+import logging
 import os
 import pkgutil
 import sys
@@ -86,8 +87,7 @@ class Cluster:
     def close(self) -> None:
         self._client = self._manager = None
         # The results do not depend on a tidy end, and a broken cluster has none.
-        with contextlib.suppress(Exception), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             self._owned.close()
 
 
@@ -110,8 +110,10 @@ def _as_run_error(what: str) -> Iterator[None]:
         raise RunError(mask_settings(f"{what}: {str(error) or type(error).__name__}")) from None
 
 
-def _joined(settings: Running) -> contextlib.closing["Client"]:
+@contextlib.contextmanager
+def _joined(settings: Running) -> Iterator["Client"]:
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     from pipeline.runtime._jobs import security_for
 
@@ -130,7 +132,12 @@ def _joined(settings: Running) -> contextlib.closing["Client"]:
             timeout=settings.timeout,
             set_as_default=False,
         )
-    return contextlib.closing(client)
+    try:
+        yield client
+    finally:
+        # A client that has lost its scheduler logs a traceback as it closes.
+        with silence_logging_cmgr(logging.CRITICAL):
+            client.close()
 
 
 def _manager_for(settings: Local | Jobs | ByClass) -> Any:

@@ -21,7 +21,7 @@ from pipeline.store._store import DOCUMENT, STATUS, Documents, Store, Survey, fi
 from pipeline.study._sweep import Sweep
 
 RETRIED = (Status.INEXACT, Status.FAILED)
-_EARLIER = "earlier"
+_EARLIER, _REBUILDING = "earlier", "rebuilding"
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,7 @@ def finish_store(
         claim.check()
         store.commit()
     claim.work.remove(_EARLIER)
+    claim.work.remove(_REBUILDING)
     return store
 
 
@@ -120,6 +121,8 @@ def _rebuild(
             _refuse_loss(claim.folder, store, basis, keys)
     if old is not None and as_donor(old, basis, keys) is not None:
         _set_aside(claim, old)
+    # While there is no root, this keeps the work folder, by which the next run knows its own.
+    claim.work.write({_REBUILDING: b""})
     claim.folder.remove(DOCUMENT)
     remove_unlisted_nodes(claim.folder, {})
     return _create.create_store(claim.folder, sweep, chunks, keys)

@@ -10,12 +10,12 @@ import pytest
 import pipeline
 from benchmarks.dask_processes import QSTUDY
 from benchmarks.faults import Bench, Fault, trial
-from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, run, save
+from tests.runtime.helpers import erlang_queue, run, save
 
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
-    with contextlib.closing(Bench(tmp_path_factory.mktemp("faults"), size=90)) as bench:
+    with contextlib.closing(Bench(tmp_path_factory.mktemp("faults"), size=30)) as bench:
         yield bench
 
 
@@ -36,23 +36,24 @@ def test_a_killed_run_ends_with_the_unbroken_runs_results(bench, fault):
     assert any(trial(bench, fault, chance) for _ in range(4))
 
 
-def test_a_disk_that_refuses_chunks_stops_the_run_and_loses_nothing(tmp_path):
-    loads = {"from": 0.1, "to": 0.9, "count": 401}
-    study = erlang_queue(loads, measures=["total_mean", "total_pmf"], at={"n": list(range(30))})
-    # Fills Numba's cache, which the limit below would not let be written.
+@pytest.mark.parametrize("largest_file", [5_000, 50_000], ids=["creating", "computing"])
+def test_a_disk_that_refuses_a_write_stops_the_run_and_loses_nothing(tmp_path, largest_file):
+    loads = {"from": 0.1, "to": 0.5, "count": 1001}
+    study = erlang_queue(loads, stages=2, measures=["total_mean", "total_pmf"])
+    study |= {"at": {"n": list(range(10))}, "solver": {"method": "psa"}}
+    # This also fills Numba's cache, which could not be written under the limit.
     run(study, tmp_path / "unbroken")
-    arguments = ["run", save(study, tmp_path / "study.yaml"), "--store", tmp_path / "new"]
+    store = tmp_path / "store"
     done = subprocess.run(
-        [*QSTUDY, *arguments],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+        [*QSTUDY, "run", save(study, tmp_path / "study.yaml"), "--store", store],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file,) * 2),
         capture_output=True,
         text=True,
         timeout=300,
     )
-    assert done.returncode == 1
+    assert done.returncode == 1, done.stderr
     assert "cannot write to" in done.stderr
     assert "Traceback" not in done.stderr
-    assert (pipeline.open_results(tmp_path / "new")["status"] == 0).all()
-    assert not list(tmp_path.rglob("*.partial"))
-    run(study, tmp_path / "new")
-    assert_pollaczek_khinchine(pipeline.open_results(tmp_path / "new"))
+    assert not [*store.glob("status/c*"), *store.rglob("*.partial")]
+    run(study, store)
+    assert pipeline.open_results(store).equals(pipeline.open_results(tmp_path / "unbroken"))

@@ -68,6 +68,11 @@ def test_the_default_cluster_serves_an_event_loop_on_loopback_and_stops():
     assert not psutil.pid_exists(int(results["seen/pid"]))
 
 
+def test_results_without_a_store_are_whole_in_memory():
+    results = pipeline.run("tandem-order", cluster=shared_client())
+    assert set(results["best/best"].values) == {"slow>fast"}
+
+
 def test_a_study_without_dimensions(tmp_path):
     results = pipeline.run(erlang_queue(load=0.5, stages=2), tmp_path, shared_client())
     assert_pollaczek_khinchine(results)
