@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
+from benchmarks.calibration.draw_chains import markov_chain
 from benchmarks.calibration.draw_nets import petri_net
 from benchmarks.calibration.draw_queues import network, polling, product_form, side_by_side
 from benchmarks.calibration.reference.networks import TAIL_AT
@@ -26,6 +27,7 @@ FAMILIES: dict[str, tuple[int, Callable[[Random], Data]]] = {
     "coupled": (30, partial(side_by_side, kind="coupled_processors")),
     "polling": (36, polling),
     "petri": (24, petri_net),
+    "own-chain": (24, markov_chain),
 }
 
 OF_QUEUES = ["total_mean", "total_variance", "p_empty", "queue_mean"]
@@ -33,6 +35,7 @@ MEASURES = {
     "fork_join": [*OF_QUEUES, "queue_variance", "utilization", "jobs_mean"],
     "polling": [*OF_QUEUES, "queue_wait_mean"],
     "petri_net": ["tokens_mean", "p_place_empty", "firing_rate"],
+    "markov_chain": ["firing_rate"],
 }
 
 
@@ -53,7 +56,7 @@ def draw_case(case_id: str) -> Data:
     random = Random(case_id)
     model = FAMILIES[family_of(case_id)][1](random)
     measures = MEASURES.get(model["kind"], [*OF_QUEUES, "queue_variance", "utilization"])
-    case = {"id": case_id, "model": model, "measures": measures}
+    case = {"id": case_id, "model": model, "measures": [*model.get("rewards", ()), *measures]}
     if "queues" in model and random.random() < 0.25:
         case |= {"measures": [*measures, "total_tail"], "at": {"n": [TAIL_AT]}}
     return case

@@ -4,9 +4,9 @@ import numpy as np
 
 import pipeline
 from benchmarks.calibration.reference.answers import answer
-from benchmarks.calibration.reference.parts import phases
+from benchmarks.calibration.reference.parts import Data, phases
 from benchmarks.comparison import Comparison, Side, once, relative_error
-from benchmarks.peers.ours import Data, one_worker
+from benchmarks.dask_processes import local_client
 
 LOAD = 0.8
 
@@ -17,7 +17,7 @@ def compare(count: int = 100) -> list[Comparison]:
     truth = [_true_wait(*pair) for pair in zip(scvs, reversed(scvs), strict=True)]
     _by_most_queue(scvs[:2])
     timed = [once(lambda: _by_most_queue(scvs))]
-    with one_worker() as client:
+    with local_client(1) as client:
         pipeline.run(_study(scvs[:10]), cluster=client)
         timed.append(once(lambda: pipeline.run(_study(scvs), cluster=client)["wait_mean"].values))
     theirs, ours = (

@@ -14,8 +14,10 @@ from threadpoolctl import threadpool_limits
 
 import pipeline
 from benchmarks.calibration.reference.answers import answer
+from benchmarks.calibration.reference.parts import Data
 from benchmarks.comparison import Comparison, Side, duration, figure, once, relative_error, warm
-from benchmarks.peers.ours import Data, erlang_line, one_worker
+from benchmarks.dask_processes import local_client
+from benchmarks.peers.line import erlang_line
 from benchmarks.peers.tandem import storm_point
 from benchmarks.tables import markdown_table
 
@@ -30,7 +32,7 @@ def all_orders(queues: int = 5) -> list[Comparison]:
 
     The real error is that of the first queue of each order, by Pollaczek-Khinchine.
     """
-    with one_worker() as client:
+    with local_client(1) as client:
         pipeline.run(_orders_study(3), cluster=client)
         seconds, results = once(lambda: pipeline.run(_orders_study(queues), cluster=client))
     firsts = [order.partition(">")[0] for order in results["order"].values]

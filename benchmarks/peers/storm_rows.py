@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pipeline
 from benchmarks.calibration.cases import read_cases
+from benchmarks.calibration.reference.parts import Data
 from benchmarks.comparison import Comparison, Side, once, relative_error, warm
 from benchmarks.peers import prism
 from benchmarks.peers.caps import least_caps
-from benchmarks.peers.ours import Data
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "reference"
 

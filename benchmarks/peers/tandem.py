@@ -8,9 +8,10 @@ import numpy as np
 import pipeline
 from benchmarks.calibration.reference.answers import answer
 from benchmarks.comparison import Comparison, Side, once, relative_error, warm
+from benchmarks.dask_processes import local_client
 from benchmarks.peers import prism
 from benchmarks.peers.caps import Caps, least_caps
-from benchmarks.peers.ours import erlang_line, one_worker
+from benchmarks.peers.line import erlang_line
 from benchmarks.peers.tandem_peers import by_ciw, by_line, by_most_queue, by_scipy
 
 MEANS = {"fast": 1.0, "slow": 4.0}
@@ -112,6 +113,6 @@ def _our_study() -> Side:
         "measures": ["total_mean"],
         "solver": {"tolerance": TOLERANCE},
     }
-    with one_worker() as client:
+    with local_client(1) as client:
         seconds, results = warm(lambda: pipeline.run(study, cluster=client))
     return _curve(seconds, results["total_mean"])

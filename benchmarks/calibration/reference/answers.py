@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
+from benchmarks.calibration.reference.chains import chain_findings
 from benchmarks.calibration.reference.nets import net_findings
 from benchmarks.calibration.reference.networks import network_findings
 from benchmarks.calibration.reference.parts import Data
 from benchmarks.calibration.reference.polling import polling_findings
 from benchmarks.calibration.reference.truncation import Key, Known, exact
 
-FINDERS = {"polling": polling_findings, "petri_net": net_findings}
+FINDERS = {"polling": polling_findings, "petri_net": net_findings, "markov_chain": chain_findings}
 DIMENSIONS = {
     "total_tail": "n",
     "tokens_mean": "place",
