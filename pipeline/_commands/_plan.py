@@ -11,14 +11,12 @@ from pipeline.runtime._clusters import automatic_workers, cluster_class
 from pipeline.runtime._execute import time_limit
 from pipeline.runtime._plan import Plan, make_plan
 from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, Size, load_settings
-from pipeline.store._create import check_names
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
 
 def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
     sweep = Sweep(load_study(study, overrides))
-    check_names(sweep)
     settings = load_settings(cluster)
     planned = make_plan(sweep)
     script = _job_script(settings)

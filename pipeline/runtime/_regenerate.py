@@ -67,7 +67,6 @@ class Regeneration:
         report: Report = {"file": str(file)}
         try:
             sweep = Sweep(load_study(file))
-            _create.check_names(sweep)
             report["name"] = sweep.study.name
             report |= self._update(sweep, self._folder_of(sweep, file))
         except Exception as error:  # noqa: BLE001 - one study must not stop the others

@@ -11,7 +11,6 @@ from pipeline.runtime._clusters import Cluster
 from pipeline.runtime._execute import Outcome, execute
 from pipeline.runtime._progress import Progress, visible_progress
 from pipeline.store._claim import claimed
-from pipeline.store._create import check_names
 from pipeline.store._folder import Folder, Location, folder_at
 from pipeline.store._open import open_tree
 from pipeline.store._prepare import refuse_foreign
@@ -71,7 +70,6 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 def run_sweep(
     sweep: Sweep, folder: Folder, cluster: Cluster, progress: Progress, retry: bool, overwrite: bool
 ) -> Outcome:
-    check_names(sweep)
     refuse_foreign(folder)
     with claimed(folder) as claim:
         return execute(sweep, claim, cluster, progress, retry=retry, overwrite=overwrite)

@@ -14,7 +14,7 @@ from pipeline.solvers._request import SOLVER_REVISION
 from pipeline.store._array import Array, data_type_of
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid
-from pipeline.store._groups import Variable, check_node_name, coordinates_attribute, write_variables
+from pipeline.store._groups import Variable, coordinate_attrs, write_variables
 from pipeline.store._reuse import KEYS_FILE, ValueKeys
 from pipeline.store._store import DOCUMENT, FORMAT_VERSION, Store, to_json
 from pipeline.study._dataset import own_coordinate_attrs
@@ -55,11 +55,6 @@ def description(sweep: Sweep) -> dict[str, Any]:
     return {"name": study.name, "description": study.description or "", "study": sweep.text}
 
 
-def check_names(sweep: Sweep) -> None:
-    for name in (*sweep.coords, *sweep.layout, *sweep.study.reducers):
-        check_node_name(name)
-
-
 def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: ValueKeys) -> Store:
     """Write coordinates and metadata. Every point reads as pending."""
     coords: dict[str, Variable] = {name: (*coord, {}) for name, coord in sweep.coords.items()}
@@ -84,6 +79,6 @@ def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: Va
         "versions": versions(),
         "started": now(),
         "reducers": {},
-        **coordinates_attribute(coords, [*sweep.dims, *sweep.own_coords]),
+        **coordinate_attrs(coords, [*sweep.dims, *sweep.own_coords]),
     }
     return Store(folder, attrs, nodes).commit()

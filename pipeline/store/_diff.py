@@ -14,6 +14,7 @@ from pipeline._printing import describe_place
 from pipeline._status import Status
 from pipeline.store._array import plain
 from pipeline.store._grid import Grid, Region, fill_chunks
+from pipeline.store._load import lazy_tree
 from pipeline.store._store import STATUS, Store
 
 _VALUES_AT_ONCE = 2**20
@@ -59,7 +60,7 @@ class Difference:
 
 def compare_stores(old: Store, new: Store) -> Difference:
     """Match points by their labels, and rows by their content. Reads a block at a time."""
-    whole_old, whole_new = _lazy(old), _lazy(new)
+    whole_old, whole_new = (lazy_tree(store, None).to_dataset() for store in (old, new))
     before, after = _aligned(whole_old, whole_new)
     common = after[STATUS].size
     old_names, new_names = old.attrs["measures"], new.attrs["measures"]
@@ -75,10 +76,6 @@ def compare_stores(old: Store, new: Store) -> Difference:
         if name in old_names and set(before[name].dims) == set(after[name].dims):
             _add_moves(difference, name, before, after)
     return difference
-
-
-def _lazy(store: Store) -> xr.Dataset:
-    return xr.open_zarr(store.folder.zarr_store(), zarr_format=3, consolidated=True, chunks=None)
 
 
 def _aligned(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

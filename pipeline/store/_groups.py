@@ -10,7 +10,7 @@ from pipeline._errors import StudyError
 from pipeline.store._array import Array, data_type_of
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid, Region, fill_chunks, view
-from pipeline.store._store import DOCUMENT, Documents, Store, group_document, to_json
+from pipeline.store._store import DOCUMENT, SPACED, Documents, Store, group_document, to_json
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,7 +21,7 @@ _VALUES_IN_A_CHUNK = 2**18
 Variable = tuple[tuple[str, ...], Any, Mapping[str, Any]]
 
 
-def check_node_name(name: str) -> None:
+def _check_name(name: str) -> None:
     if name == DOCUMENT or name.startswith((".", "__")) or set(name) & set("/\\\0") or not name:
         raise StudyError(
             f"{name!r} cannot name a part of a store; use no slash, and no leading '.' or '__'"
@@ -55,7 +55,7 @@ def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Docume
     documents, files, sources = {}, {}, []
     targets: list[Any] = []
     for name, (dims, data, attrs) in variables.items():
-        check_node_name(name)
+        _check_name(name)
         is_lazy = hasattr(data, "rechunk") and data.size > 0
         if is_lazy:
             chunks = tuple(max(cuts) for cuts in data.chunks)
@@ -81,16 +81,18 @@ def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Docume
     return documents
 
 
-def coordinates_attribute(coords: Iterable[Any], dims: Collection[Any]) -> dict[str, str]:
-    """How xarray learns which arrays are coordinates though they are no dimension's."""
+def coordinate_attrs(coords: Iterable[Any], dims: Collection[Any]) -> dict[str, Any]:
+    """How readers learn which arrays are coordinates though they are no dimension's."""
     names = [str(name) for name in coords if name not in dims]
-    return {"coordinates": " ".join(names)} if names else {}
+    spaced = [name for name in names if name.split() != [name]]
+    attrs = {"coordinates": " ".join(n for n in names if n not in spaced), SPACED: spaced}
+    return {key: value for key, value in attrs.items() if value}
 
 
 def write_group(folder: Folder, name: str, dataset: "xr.Dataset") -> Documents:
     """Write a group. It becomes part of the store when the root lists the documents returned."""
     folder.remove(name)
-    attrs = {**dataset.attrs, **coordinates_attribute(dataset.coords, dataset.dims)}
+    attrs = {**dataset.attrs, **coordinate_attrs(dataset.coords, dataset.dims)}
     variables = {
         str(key): (tuple(map(str, variable.dims)), variable.data, variable.attrs)
         for key, variable in dataset.variables.items()

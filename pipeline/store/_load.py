@@ -1,8 +1,4 @@
-"""Reading a store into memory in one go.
-
-The result equals that of `xarray.open_datatree`, which takes several times as long on a small
-store, and a second of imports on first use.
-"""
+"""A store as a tree of datasets."""
 
 from typing import Any
 
@@ -12,10 +8,18 @@ import xarray as xr
 from pipeline.store._array import Array
 from pipeline.store._folder import Folder, StorageError
 from pipeline.store._grid import view
-from pipeline.store._store import STATUS, Store
+from pipeline.store._store import SPACED, STATUS, Store
+
+
+def lazy_tree(store: Store, chunks: dict[str, int] | None) -> xr.DataTree:
+    """Through Zarr; backed by Dask unless `chunks` is None."""
+    source = store.folder.zarr_store()
+    groups = xr.open_groups(source, engine="zarr", zarr_format=3, consolidated=True, chunks=chunks)
+    return xr.DataTree.from_dict({path: _with_spaced_coords(ds) for path, ds in groups.items()})
 
 
 def load_tree(store: Store) -> xr.DataTree:
+    """In memory. Zarr would take several times as long on a small store, imports aside."""
     groups = {"": store.attrs}
     arrays = {}
     for path, node in store.nodes.items():
@@ -35,7 +39,12 @@ def load_tree(store: Store) -> xr.DataTree:
 
 def _dataset(variables: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
     coordinates = attrs.pop("coordinates", "").split()
-    return xr.Dataset(variables, attrs=attrs).set_coords(variables.keys() & coordinates)
+    dataset = xr.Dataset(variables, attrs=attrs).set_coords(variables.keys() & coordinates)
+    return _with_spaced_coords(dataset)
+
+
+def _with_spaced_coords(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.set_coords(dataset.attrs.pop(SPACED, []))
 
 
 def _read(folder: Folder, array: Array) -> np.ndarray:

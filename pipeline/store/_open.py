@@ -53,14 +53,10 @@ def resolve(folder: Folder) -> Store:
 
 def open_tree(store: Store, load: bool | None = None) -> "xr.DataTree":
     """In memory or backed by Dask; unless `load` says which, the size decides."""
-    import xarray as xr
+    from pipeline.store._load import lazy_tree, load_tree
 
-    from pipeline.store._load import load_tree
-
-    if _is_small(store) if load is None else load:
-        return load_tree(store)
-    source = store.folder.zarr_store()
-    return xr.open_datatree(source, engine="zarr", zarr_format=3, consolidated=True, chunks={})
+    in_memory = _is_small(store) if load is None else load
+    return load_tree(store) if in_memory else lazy_tree(store, chunks={})
 
 
 def _is_small(store: Store) -> bool:

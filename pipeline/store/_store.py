@@ -22,6 +22,8 @@ from pipeline.store._grid import Cell, Grid, region_shape
 FORMAT_VERSION = 1
 DOCUMENT = "zarr.json"
 STATUS = "status"
+# Lists the coordinates that the usual attribute cannot, since it parts names by spaces.
+SPACED = "spaced_coordinates"
 _CHUNKS_READ_AT_ONCE = 256
 
 # Every variable over the points, in one cell of the grid.

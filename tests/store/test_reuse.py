@@ -110,9 +110,12 @@ def test_a_table_is_reused_row_by_row(tmp_path):
     file = save(study, tmp_path / "study.yaml")
     (tmp_path / "rows.csv").write_text("load,stages\n0.2,1\n0.5,2\n0.7,3\n")
     run(file, tmp_path / "store")
-    (tmp_path / "rows.csv").write_text("load,stages\n0.7,3\n0.5,4\n0.2,1\n")
+    (tmp_path / "rows.csv").write_text("load,stages,old status\n0.7,3,a\n0.5,4,b\n0.2,1,c\n")
     assert run(file, tmp_path / "store", overwrite=True).solved == 1
-    assert_pollaczek_khinchine(pipeline.open_results(tmp_path / "store"))
+    results = pipeline.open_results(tmp_path / "store")
+    assert_pollaczek_khinchine(results)
+    assert {"load", "stages"} < set(results.coords)
+    assert len(results.data_vars) == 7
 
 
 def test_points_survive_a_rebuild_that_breaks_and_a_further_change(store, tmp_path):
