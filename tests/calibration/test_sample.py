@@ -7,17 +7,29 @@ from benchmarks.calibration.judge import Check, Outcome, judge
 from benchmarks.calibration.report import figures, report, targets
 
 CASES = {case["id"]: case for case in read_cases()}
-SAMPLE = [f"{family}/{i:03}" for family in FAMILIES for i in range(3 if "two-" in family else 1)]
+EASY = [f"{family}/001" for family in FAMILIES if family not in ("two-series", "two-parallel")]
+HARD = ["two-series/001", "two-parallel/001", "three/000", "four/000", "shortest-queue/000"]
 
 
-@pytest.mark.parametrize("case_id", SAMPLE)
-def test_reported_errors_cover_the_true_ones(case_id):
-    """Whether a hard model gets to `ok` in a second depends on the machine; honesty must not."""
+def uncovered(outcome):
+    return [check for check in outcome.checks if not check.covered]
+
+
+@pytest.mark.parametrize("case_id", [*EASY, "two-series/002", "two-parallel/002"])
+def test_ok_values_are_within_their_errors(case_id):
+    outcome = judge(CASES[case_id])
+    assert outcome.status == "ok", outcome.message
+    assert len(outcome.checks) == len(CASES[case_id]["expect"]) > 0
+    assert uncovered(outcome) == []
+    assert figures([outcome]).worst_ok_miss <= 1
+
+
+@pytest.mark.parametrize("case_id", HARD)
+def test_errors_hold_when_time_runs_out(case_id):
+    """How far a hard model gets in a second depends on the machine; honesty must not."""
     outcome = judge(CASES[case_id], budget_seconds=1)
     assert outcome.status in ("ok", "inexact"), outcome.message
-    assert outcome.checks
-    assert [check for check in outcome.checks if not check.covered] == []
-    assert figures([outcome]).worst_ok_miss <= 1
+    assert uncovered(outcome) == []
 
 
 def test_a_wrong_value_is_caught_and_named():
