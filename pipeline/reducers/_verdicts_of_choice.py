@@ -56,7 +56,7 @@ def optimal_order(reduced: xr.Dataset) -> list[str]:
     widest = words.peak(reduced, ["gap", "decided"], lambda p: p["gap"].where(p["decided"]))
     if widest is not None:
         winner = f"for {words.label(widest['best'])}, " if len(wins) > 1 else ""
-        lines.append(f"The lead is widest{words.at(widest)}: {winner}{_lead(widest)}.")
+        lines.append(f"The absolute lead is widest{words.at(widest)}: {winner}{_lead(widest)}.")
     return lines + _largest_regret(reduced) + doubts(reduced)
 
 
