@@ -1,6 +1,7 @@
 """The two methods for a single queue share only the model, so each checks the other."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,16 +37,38 @@ def queues(draw):
     return model
 
 
+def assert_methods_agree(model, other):
+    measures = sorted(chain_measures(Queue(**model)).intersection(MEASURES))
+    matrix, chain = (
+        pipeline.solve(model, measures, at={"n": [0, 1, 4]}, method=method, tolerance=1e-5)
+        for method in ("matrix_analytic", other)
+    )
+    assert matrix["status"] == Status.OK
+    assert chain["status"] == Status.OK, chain["message"].item()
+    for name in measures:
+        errors = matrix[f"{name}_error"] + chain[f"{name}_error"]
+        assert (abs(matrix[name] - chain[name]) <= errors).all(), name
+
+
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(queues())
 def test_the_methods_agree_within_their_errors(model):
-    measures = sorted(chain_measures(Queue(**model)).intersection(MEASURES))
-    matrix, series = (
-        pipeline.solve(model, measures, at={"n": [0, 1, 4]}, method=method, tolerance=1e-5)
-        for method in ("matrix_analytic", "psa")
-    )
-    assert matrix["status"] == Status.OK
-    assert series["status"] == Status.OK, series["message"].item()
-    for name in measures:
-        errors = matrix[f"{name}_error"] + series[f"{name}_error"]
-        assert (abs(matrix[name] - series[name]) <= errors).all(), name
+    assert_methods_agree(model, "psa")
+
+
+ZERO = {"kind": "phase_type", "alpha": [0.3, 0.3], "T": [[-2, 1], [0, -0.5]]}
+PAUSING = {"kind": "msp", "S0": [[-3, 1], [0.2, -0.7]], "S1": [[1.5, 0.5], [0, 0.5]]}
+
+
+@pytest.mark.parametrize(
+    "station",
+    [
+        {"service": ZERO, "capacity": 2},
+        {"service": ZERO, "first_service": ZERO | {"alpha": [0, 0.2]}, "capacity": 9},
+        {"service": PAUSING},
+        {"service": PAUSING | {"phi": [0, 1]}, "capacity": 5},
+    ],
+)
+def test_odd_stations_agree_with_the_direct_method(station):
+    arrivals = {"kind": "mmpp", "rate": 1, "scv": 2, "correlation": 0.1, "batch": [0.5, 0.2, 0.3]}
+    assert_methods_agree({"kind": "queue", "arrivals": arrivals, "load": 0.6} | station, "direct")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from pipeline.solvers.matrix_analytic import _station_blocks
+from pipeline.solvers.matrix_analytic import _completions, _station_blocks
 from tests.matrix_analytic.helpers import BURSTY, POISSON, assert_agree, assert_covers, solve
 
 EXPONENTIAL = {"kind": "exponential", "mean": 1}
@@ -107,3 +107,15 @@ def test_rates_by_queue_length_can_stand_for_several_servers():
         solve(model | {"service": by_length}, measures),
         solve(model | {"service": EXPONENTIAL, "servers": 3}, measures),
     )
+
+
+@pytest.mark.parametrize("capacity", [None, 20])
+def test_counting_the_steps_of_a_wait_agrees_with_its_transform(monkeypatch, capacity):
+    service = {"kind": "erlang", "stages": 2, "mean": 1}
+    model = {"arrivals": BURSTY | {"batch": [0.5, 0.5]}, "service": service, "servers": 3}
+    model |= {"load": 0.6, "capacity": capacity}
+    results = []
+    for overhead in (np.inf, -np.inf):
+        monkeypatch.setattr(_completions, "_STEP_OVERHEAD", overhead)
+        results.append(solve(model, ["wait_cdf", "virtual_wait_cdf"]))
+    assert_agree(*results)

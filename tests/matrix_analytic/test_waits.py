@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from tests.matrix_analytic.helpers import BURSTY, POISSON, assert_accurate, assert_covers, solve
 
@@ -142,3 +142,12 @@ def test_exponential_servers_against_erlangs_formula(servers, load):
     assert_covers(found, "wait_second_moment", 2 * delayed / rate**2)
     assert_covers(found, "p_no_delay", 1 - delayed)
     assert_covers(found, "utilization", load)
+
+
+def test_short_waits_behind_very_regular_arrivals():
+    arrivals = {"kind": "renewal", "interarrival": {"kind": "erlang", "stages": 30, "mean": 1}}
+    model = {"arrivals": arrivals, "service": {"kind": "exponential", "mean": 0.9}}
+    root = optimize.brentq(lambda z: (1 + (1 - z) / 27) ** -30 - z, 0, 0.99, xtol=1e-16)
+    x = np.geomspace(0.01, 30, 12)
+    truth = 1 - root * np.exp(-(1 - root) * x / 0.9)
+    assert_covers(solve(model, ["wait_cdf"], x=x), "wait_cdf", truth)

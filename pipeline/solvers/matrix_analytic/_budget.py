@@ -1,7 +1,6 @@
 """The budget of one solve."""
 
-import time
-
+from pipeline._clock import solver_seconds
 from pipeline.solvers._request import Solver, Unsolvable
 
 
@@ -10,12 +9,12 @@ class Budget:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        self._start = time.thread_time()
+        self._start = solver_seconds()
 
     @property
     def used(self) -> float:
         """The fraction of the time that is gone."""
-        return (time.thread_time() - self._start) / self._solver.budget_seconds
+        return (solver_seconds() - self._start) / self._solver.budget_seconds
 
     def check_time(self) -> None:
         if self.used > 1:

@@ -111,7 +111,7 @@ class _NodeLaw(Law):
 
     @property
     def terms(self) -> int:
-        return TAYLOR_TERMS + 2 * len(self._times)
+        return 2 * TAYLOR_TERMS + 2 * len(self._times)
 
     def exponential(self, Q: np.ndarray, block: int = 0) -> np.ndarray:
         missing = 1 - self._weights.sum()

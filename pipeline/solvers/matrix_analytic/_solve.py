@@ -64,7 +64,7 @@ def _solve_until_settled(model: Queue, process: ArrivalProcess, request: Request
     for refinement in range(1, len(_PACES)):
         previous, last = last, read(refinement)
         estimate = _compared(last, previous, max(floor, _ROUNDING), request)
-        if not refinable or budget.used > 0.25 or _settled(estimate, last, request):
+        if not refinable or budget.used > 0.35 or _settled(estimate, last, request):
             break
     if any(np.isnan(error).any() for error in estimate.errors.values()):
         raise Unsolvable("the rates are too far apart for double precision")

@@ -29,6 +29,8 @@ from pipeline.solvers.matrix_analytic._matrices import (
 )
 from pipeline.solvers.matrix_analytic._server import Server
 
+_MOST_GROWTH = 100
+
 
 def _series(law: Law) -> np.ndarray:
     """1 - E exp(t S) in powers of t."""
@@ -111,9 +113,28 @@ class Workload:
         denominator += self._generator
         size = np.abs(totals[1]).max(axis=1) / np.abs(denominator).max(axis=(1, 2))
         numerator[:, 0], denominator[:, :, 0] = totals[0] / size, totals[1] / size[:, None]
-        work = np.linalg.solve(denominator.swapaxes(1, 2), numerator[..., None])[..., 0]
+        probe = np.broadcast_to(np.cos(np.arange(len(self._empty))), numerator.shape)
+        solved = np.linalg.solve(denominator.swapaxes(1, 2), np.stack([numerator, probe], axis=2))
+        work = solved[..., 0]
+        growth = np.abs(solved[..., 1]).max(axis=1) * np.abs(s)
+        for point in np.flatnonzero(~(growth < _MOST_GROWTH)):
+            work[point] = self._divided_work(s[point])
         ahead = (1 - busy[: len(weights)]).T @ weights
         return 1 - (work * ahead).sum(axis=1) - (weights @ self._empty) @ (1 - idle[: len(weights)])
+
+    def _divided_work(self, s: complex) -> np.ndarray:
+        """V(s) from the divided equation: slower, but safe where s I + D[G] is nearly singular.
+
+        With regular arrivals that is a wide region, not just a few eigenvalues.
+        """
+        server, size = self._server, len(self._empty)
+        server.budget.check_time()
+        identity = np.eye(size)
+        Z = np.block([[-s * identity, identity], [0 * identity, self._periods.Q]])
+        ordinary, first = (part[0] for part in server.exponentials(Z[None]))
+        opening = horner((self._empty @ server.openings[1:])[:, None], ordinary) @ first
+        ladder = horner(server.D, ordinary)[:size, size:]
+        return np.linalg.solve((identity - ladder).T, opening[0, size:])
 
     def _batch_kinks(self) -> Iterator[tuple[Kinks, Kinks]]:
         """The leading terms of Hₖ and Bₖ for every batch size k."""
