@@ -37,7 +37,11 @@ class ReachableDynamics(Dynamics):
     def _grow(self) -> None:
         count = self.graph.expanded
         wanted = min(count * (4 if count < 100_000 else 2), self.rules.max_states)
-        self.graph = self.rules.explore(self.graph, max(wanted, count + count // 8))
+        try:
+            self.graph = self.rules.explore(self.graph, max(wanted, count + count // 8))
+        except TooLarge as error:
+            cause = f"the chain cannot be explored past level {self.ranking.top:,}"
+            raise TooLarge(f"{cause}: {error}") from None
         self.ranking = self._rank()
 
     def cells_to_level(self, level: int) -> np.ndarray:

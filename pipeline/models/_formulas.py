@@ -19,7 +19,7 @@ def as_formula(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, numbers.Real):
-        if not abs(value) < 1e308:
+        if not abs(value) < 1e308:  # type: ignore[operator]
             raise StudyError(f"expected a finite number, found {value!r:.20}")
         return repr(float(value))
     return value

@@ -19,6 +19,7 @@ from pipeline.models._reachable import Graph, Rules, bias_odds
 MAX_FUNCTION_STATES = 500_000
 MAX_MOVES = 10_000
 _REMEMBERED = 100_000
+_RATES: Any = (float, int, np.bool_, numbers.Real)
 
 State = tuple[int, ...]
 
@@ -94,7 +95,7 @@ class FunctionRules(Rules):
         for count, (to, rate) in enumerate(given.items() if isinstance(given, dict) else given):
             if count == MAX_MOVES:
                 raise StudyError(f"it gives more than {MAX_MOVES:,} moves, which is the limit")
-            if not (isinstance(rate, float | int | numbers.Real) and 0 <= rate < math.inf):
+            if not (isinstance(rate, _RATES) and 0 <= rate < math.inf):
                 raise StudyError(f"expected (next state, rate of 0 or more), found {(to, rate)}")
             if rate > 0:
                 target = self._target(state, to)

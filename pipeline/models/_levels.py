@@ -5,7 +5,7 @@ That is the order at which its probability enters the power series. The series e
 without a rise lead back to the root from everywhere, which is what assumption 3.1 secures.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +58,12 @@ def every_move(graph: Graph) -> np.ndarray:
     return np.ones(len(graph.target))
 
 
-def likely_rises(graph: Graph) -> Iterator[Rises]:
+def likely_rises(graph: Graph) -> list[Rises]:
     """Ways to give moves a rise, from the root 0. Fewer and smaller rises converge sooner."""
-    yield _like_those_of_the_root
-    yield _away_from_the_root
     if graph.is_whole:
-        yield _further_from_return
+        return [_like_those_of_the_root, _away_from_the_root, _further_from_return]
+    # Only distance is sure to make every level finite.
+    return [_away_from_the_root, _like_those_of_the_root]
 
 
 def _like_those_of_the_root(graph: Graph) -> np.ndarray:

@@ -14,7 +14,7 @@ SOUND = -1
 def _run(code: np.ndarray, registers: np.ndarray) -> None:
     """The operations of `_arithmetic`, in which NaN stands for all that is undefined."""
     for line in range(len(code)):
-        op, a, b = np.int64(code[line, 0]), registers[code[line, 1]], registers[code[line, 2]]
+        op, a, b = code[line, 0], registers[code[line, 1]], registers[code[line, 2]]
         if op == Op.If.value:
             result = (b if a != 0 else registers[code[line, 3]]) + 0 * a
         elif op == Op.Add.value:
@@ -112,7 +112,7 @@ def _seat(table: np.ndarray, states: np.ndarray, wanted: int) -> int:
         if column == states.shape[1]:
             break
         seat = (seat + 1) & (len(table) - 1)
-    return seat
+    return int(seat)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from pipeline._expressions import Term
 
 # The operations of `_arithmetic`, under their names there.
-Op = IntEnum(  # type: ignore[misc]
+Op = IntEnum(
     "Op",
     "Add Sub Mult Div FloorDiv Mod Pow USub UAdd Not And Or If Lt LtE Gt GtE Eq NotEq "
     "abs ceil exp floor log log10 round sqrt max min",

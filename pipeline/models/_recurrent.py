@@ -108,17 +108,25 @@ class RecurrentDynamics(ReachableDynamics):
         if level is not None:
             root = levels.lowest_state(graph, level(graph.states))
             return lambda graph: levels.rises_of(graph, level(graph.states)), root
+        stuck = None
         for scheme in levels.likely_rises(graph):
             rises = scheme(graph)
-            if graph.is_whole and reaching(graph.links(rises == 0), 0).all():
-                return scheme, 0
-            if not graph.is_whole:
-                found = levels.find_levels(graph, rises, 0)
-                stuck = levels.stuck_state(graph, rises, found, 0)
-                if stuck is None and found.top >= 1:
+            if graph.is_whole:
+                if reaching(graph.links(rises == 0), 0).all():
                     return scheme, 0
+                continue
+            found = levels.find_levels(graph, rises, 0)
+            if (state := levels.stuck_state(graph, rises, found, 0)) is not None:
+                stuck = state
+            elif found.top > self._top_in_fewer_states(scheme):
+                return scheme, 0
         self.obstacle = f"no level function was found{self._because(stuck, 0)}"
         return levels.every_move, 0
+
+    def _top_in_fewer_states(self, scheme: levels.Rises) -> int:
+        """If many more states complete no further level, that level is likely to be infinite."""
+        part = self.rules.explore(Graph.of(self.graph.states[0]), self.graph.expanded // 32)
+        return levels.find_levels(part, scheme(part), 0).top
 
     def _because(self, stuck: int | None, root: int) -> str:
         if stuck is None:

@@ -107,4 +107,6 @@ def point_dataset(
         if len(_patterns) >= _MAX_PATTERNS:
             _patterns.clear()
         pattern = _patterns[key] = result_dataset((), {}, layout, own_coords, answers)
-    return pattern.copy(data=result_arrays(answers))
+    # xarray inspects arrays of objects through pandas, which takes longer than many a solve.
+    texts = {name: getattr(answers, name).astype("T") for name in ("method", "message")}
+    return pattern.copy(data=result_arrays(answers) | texts)

@@ -54,7 +54,7 @@ def _allow_files(definitions: Schema) -> None:
 
 def _parameter() -> Schema:
     forms = ("Range", "Permutations", "Cases", "Table", "Sample")
-    constants = [
+    constants: list[Schema] = [
         {"type": ["number", "string", "boolean"]},
         {"type": "object", "required": ["kind"]},
     ]

@@ -207,7 +207,7 @@ def test_functions_travel_with_a_sweep_and_count_in_its_identity():
     assert "<Python moves>" in sent.text
 
 
-BINARY = "+ - * / // % ** < <= > >= == != and or".split()
+BINARY = ["+", "-", "*", "/", "//", "%", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or"]
 UNARY = ["-", "+", "not ", "abs", "ceil", "exp", "floor", "log", "log10", "round", "sqrt"]
 FORMULAS = st.recursive(
     st.sampled_from(["n", "m", "0", "1", "2.5"]),
@@ -233,3 +233,16 @@ def test_compiled_expressions_agree_with_interpreted_ones(text):
         _machine.evaluate(program, states, index, registers)
         expected = expression.evaluate_or_nan({"n": n, "m": m})
         np.testing.assert_allclose(registers[program.rate[0]], expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_a_retrial_queue_has_its_closed_form(method):
+    transitions = {
+        "call": {"guard": "not busy", "rate": 0.5, "set": {"busy": 1}},
+        "block": {"guard": "busy", "rate": 0.5, "change": {"orbit": 1}},
+        "retry": {"guard": "not busy", "rate": "2 * orbit", "change": {"busy": 1, "orbit": -1}},
+        "end": {"rate": "busy", "set": {"busy": 0}},
+    }
+    model = chain({"busy": 0, "orbit": 0}, transitions, rewards={"mean": "orbit"})
+    load, retry = 0.5, 2
+    assert_solves_to(model, "mean", load * (load + 0.5 / retry) / (1 - load), method=method)

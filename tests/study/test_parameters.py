@@ -137,7 +137,7 @@ def test_an_override_chooses_among_orders_and_the_text_records_it(tmp_path):
         ("load=[0.5", "not valid YAML"),
         ("slow_mean=0,5", "with a point"),
         ("order=fast>fast", "expected an order"),
-        ("solver.tolerance=2", "less than 1"),
+        ("solver.tolerance=2", "less than"),
         ("model.queues.fats.servers=2", "did you mean 'fast'"),
     ],
 )

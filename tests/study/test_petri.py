@@ -121,7 +121,8 @@ def test_a_bad_net_is_refused(transition, words):
 
 PNML = """<?xml version="1.0" encoding="UTF-8"?>
 <pnml xmlns="http://www.pnml.org/version-2009/grammar/pnml"><net id="n"><page id="one">
-  <place id="p1"><name><text>up</text></name><initialMarking><text> 4 </text></initialMarking></place>
+  <place id="p1"><name><text>up</text></name>
+    <initialMarking><text> 4 </text></initialMarking></place>
   <place id="down"><initialMarking><value>Default,0</value></initialMarking></place>
   <transition id="fail"><rate><value>1.0</value></rate>
     <infiniteServer><value>true</value></infiniteServer></transition>
