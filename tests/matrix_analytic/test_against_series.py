@@ -9,6 +9,7 @@ import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
 from pipeline.solvers._layout import chain_measures
+from pipeline.solvers.matrix_analytic._support import supported_measures
 from tests.matrix_analytic.helpers import random_bmap, random_phases
 
 MEASURES = [
@@ -38,7 +39,8 @@ def queues(draw):
 
 
 def assert_methods_agree(model, other):
-    measures = sorted(chain_measures(Queue(**model)).intersection(MEASURES))
+    queue = Queue(**model)
+    measures = sorted(chain_measures(queue) & supported_measures(queue) & set(MEASURES))
     matrix, chain = (
         pipeline.solve(model, measures, at={"n": [0, 1, 4]}, method=method, tolerance=1e-5)
         for method in ("matrix_analytic", other)

@@ -29,7 +29,8 @@ from pipeline.solvers.matrix_analytic._matrices import (
 )
 from pipeline.solvers.matrix_analytic._server import Server
 
-_MOST_GROWTH = 100
+# How much worse than the load explains the condition of the equation for V may be.
+_MOST_GROWTH = 300
 
 
 def _series(law: Law) -> np.ndarray:
@@ -111,12 +112,13 @@ class Workload:
         totals = numerator.sum(axis=1), denominator.sum(axis=2)
         numerator -= self._empty @ self._generator
         denominator += self._generator
-        size = np.abs(totals[1]).max(axis=1) / np.abs(denominator).max(axis=(1, 2))
+        largest = np.abs(denominator).max(axis=(1, 2))
+        size = np.abs(totals[1]).max(axis=1) / largest
         numerator[:, 0], denominator[:, :, 0] = totals[0] / size, totals[1] / size[:, None]
         probe = np.broadcast_to(np.cos(np.arange(len(self._empty))), numerator.shape)
         solved = np.linalg.solve(denominator.swapaxes(1, 2), np.stack([numerator, probe], axis=2))
         work = solved[..., 0]
-        growth = np.abs(solved[..., 1]).max(axis=1) * np.abs(s)
+        growth = np.abs(solved[..., 1]).max(axis=1) * largest * self._empty.sum()
         for point in np.flatnonzero(~(growth < _MOST_GROWTH)):
             work[point] = self._divided_work(s[point])
         ahead = (1 - busy[: len(weights)]).T @ weights
