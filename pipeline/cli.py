@@ -30,6 +30,7 @@ _app = typer.Typer(
     "2 a bad study or call. To begin: qstudy run tandem-order",
 )
 
+_RESUMING = "\nWhat was finished is kept, and the same command goes on from there."
 _STORE_HELP = "A store's path or URL, or a study's folder in an archive."
 _Study = Annotated[str, Argument(metavar="STUDY", help="A study file or a bundled study's name.")]
 _Store = Annotated[str, Argument(metavar="STORE", help=_STORE_HELP)]
@@ -177,19 +178,19 @@ def _schema() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit with its status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    resuming = _RESUMING if arguments[:1] in (["run"], ["regenerate"]) else ""
     try:
         with _as_a_command():
             _app(arguments, prog_name="qstudy")
     except StudyError as error:
         _fail(f"error: {error}", BAD_CALL)
     except (RunError, StorageError) as error:
-        _fail(
-            f"error: {error}\nWhat was finished is kept; the same command goes on from it.", BROKEN
-        )
+        _fail(f"error: {error}{resuming}", BROKEN)
     except OSError as error:
         _fail(f"error: cannot use {error.filename or 'the output'}: {error.strerror}", BAD_CALL)
     except _Interrupted:
-        _fail("Interrupted. What was finished is kept; the same command goes on from it.", BROKEN)
+        _fail(f"Interrupted{resuming}", BROKEN)
 
 
 class _Interrupted(BaseException):

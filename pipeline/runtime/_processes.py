@@ -17,6 +17,8 @@ def start_module(module: str, *arguments: str, **options: Any) -> subprocess.Pop
     """The process imports what this one does. It should exit when its standard input closes."""
     environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ}
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    # Dask's nanny sets this, which makes every large temporary array a fresh request to the system.
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     command = [sys.executable, "-P", "-m", module, *arguments]
     return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, **options)
 

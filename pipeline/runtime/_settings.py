@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -165,5 +166,8 @@ def _with_files_beside(settings: Settings, folder: Path) -> Settings:
             if not file.is_file():
                 # The value is left out, in case it is a key rather than its file's name.
                 raise StudyError("there is no such file; check the path", ["tls", key])
+            if isinstance(settings, Jobs) and shlex.quote(str(file)) != str(file):
+                cause = "a job script cannot hold this path; use one without spaces or symbols"
+                raise StudyError(cause, ["tls", key])
         changes["tls"] = Tls(**files)
     return settings.model_copy(update=changes)

@@ -95,7 +95,12 @@ def _announced(folder: Folder, beat_seconds: float) -> Iterator[Claim]:
     }
     stop = threading.Event()
     heart = threading.Thread(target=_beat, args=(claim, beat_seconds, stop), daemon=True)
-    claim.work.write({claim.token + _CLAIM: json.dumps(owner).encode()})
+    files = {claim.token + _CLAIM: json.dumps(owner).encode()}
+    try:
+        claim.work.write(files)
+    except StorageError:
+        # A run that was just leaving may have removed the empty work folder under this one.
+        claim.work.write(files)
     heart.start()
     try:
         yield claim
