@@ -25,8 +25,8 @@ def network_findings(model: Data) -> Findings:
         yield _product_form(queues)
         return
     whole = _settle(queues)
-    # Try harder where a target rests on these models, or where no part can stand in for the whole.
-    if ("p_empty",) not in whole and (len(queues.names) == 2 or not separable):
+    # Here no part can stand in for the whole, and no queue can be left uncapped.
+    if ("p_empty",) not in whole and queues.kind == "shortest_queue":
         whole = _settle(replace(queues, effort=4))
     yield whole
     if separable:

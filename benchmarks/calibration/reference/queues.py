@@ -92,7 +92,7 @@ class Queues:
             sizes[open_end] = self._jump(open_end) * self.stations[open_end].width
         states = math.prod(sizes) * math.prod(len(stream.D0) for stream in self.streams)
         if open_end is not None:
-            return states <= WIDEST_BLOCK * self.effort ** (1 / 3)
+            return states <= WIDEST_BLOCK
         return states <= MOST_STATES * self.effort
 
     def solve(self, caps: Caps, open_end: int | None) -> Law:
