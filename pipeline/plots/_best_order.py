@@ -18,7 +18,7 @@ from pipeline.plots import _view as views
 from pipeline.plots._curves import curves
 from pipeline.plots._heat_map import MAX_CELLS, cells, plane
 from pipeline.reducers._quantity import Results, as_dataset
-from pipeline.reducers._wording import label, subject
+from pipeline.reducers._wording import label, subject, tally
 
 _FILLS = {"others": canvas.GREY, "undecided": canvas.PALE, "no candidate": "#f4c7c3"}
 
@@ -34,13 +34,13 @@ def best_order(
     """Draw the result of the `optimal_order` reducer.
 
     Over two or more other dimensions this is a map of the best order, grey where that is undecided.
-    Over fewer it shows how much each order loses against the best.
+    Over fewer, or if one order always wins and no `y` is given, it shows what each order loses.
     """
     if as_dataset(reduced).attrs.get("reducer") != "optimal_order":
         raise StudyError("expected the result of an optimal_order reducer, as in results['best']")
     data, _ = views.narrowed(reduced, "best_value", select)
     free = views.varying(data["best"])
-    if len(free) > 1:
+    if len(free) > 1 and (y is not None or not _has_one_winner(data)):
         return _map(data, *plane(data, "best", x, y), ax)
     over, size = data.attrs["over"], abs(data["best_value"].where(data["best_value"] != 0))
     losses = xr.Dataset(
@@ -50,6 +50,11 @@ def best_order(
         "long_name": f"loss in {subject(data)} against the best {over}"
     }
     return curves(losses, "relative_loss", x=x, hue=over if free else None, ax=ax)
+
+
+def _has_one_winner(data: xr.Dataset) -> bool:
+    winners = tally(data, ["best"], lambda piece: piece["best"])
+    return len(winners) == 1 and bool(data["decided"].all())
 
 
 def _map(data: xr.Dataset, x: str, y: str, ax: Axes | None) -> Figure:

@@ -60,12 +60,23 @@ def curves(
             part = part.sortby(measure)
         for index, style in styles.items():
             line = part if hue is None else part.isel({hue: index})
-            marks |= _draw(panel, line, measure, x, style)
+            # Side by side at a label, equal values do not hide one another.
+            marks |= _draw(
+                panel, line, measure, x, style, 0.4 * ((index + 0.5) / len(styles) - 0.5)
+            )
         canvas.mark_axis(panel, "x", part[x])
         canvas.add_grid(panel)
-        panel.set_ylabel(canvas.title_of(data[measure]))
         panel.set_title(title, fontsize="medium")
-    keys = {style["label"]: Line2D([], [], **style) for style in styles.values() if style["label"]}
+    if len(axes) > 3:
+        figure.supylabel(canvas.title_of(data[measure]), fontsize="medium")
+    else:
+        axes[0].set_ylabel(canvas.title_of(data[measure]))
+    dots = {} if _is_joined(view.data, x) else {"linestyle": "none", "marker": "o"}
+    keys = {
+        style["label"]: Line2D([], [], **{**style, **dots})
+        for style in styles.values()
+        if style["label"]
+    }
     canvas.finish(axes, {**keys, **marks}, view.note, hue)
     return figure
 
@@ -86,7 +97,12 @@ def _roles(
 
 
 def _merit_as_hue(data: xr.Dataset, dim: str) -> tuple[bool, ...]:
-    return dim == "approximation", dim == "queue", not is_numeric(data[dim].values)
+    labelled = not is_numeric(data[dim].values)
+    return (
+        labelled and data.sizes[dim] > views.MAX_PANELS,
+        dim in ("approximation", "queue"),
+        labelled,
+    )
 
 
 def _telling_column(data: xr.Dataset, measure: str, dim: str) -> str:
@@ -129,16 +145,20 @@ def _spans_decades(values: np.ndarray, measure: str) -> bool:
     return measure.endswith(("_tail", "_pmf")) or np.median(values) < values.max() / 30
 
 
+def _is_joined(data: xr.Dataset, x: str) -> bool:
+    return x in data.dims and views.is_range(data, x)
+
+
 def _draw(
-    ax: Axes, line: xr.Dataset, measure: str, x: str, style: dict[str, Any]
+    ax: Axes, line: xr.Dataset, measure: str, x: str, style: dict[str, Any], offset: float
 ) -> dict[str, Artist]:
     """Draw one curve, and give the legend's entries for the marks that it needed."""
     at, values, color = canvas.positions(line[x]), line[measure].values, style["color"]
+    at = at if is_numeric(line[x].values) else at + offset
     errors = line.get(f"{measure}_error", xr.zeros_like(line[measure])).values
     reach = 2 * np.abs(ax.get_ylim()).max()
     errors = np.minimum(np.nan_to_num(errors, nan=np.inf), reach)
-    joined = x in line.dims and views.is_range(line, x)
-    if joined:
+    if _is_joined(line, x):
         known = np.pad(np.isfinite(values), 1)
         few = len(at) <= (60 if x == "n" else 20) and color != canvas.PALE
         dots = few | ~(known[:-2] | known[2:])
@@ -146,7 +166,9 @@ def _draw(
         ax.fill_between(at, values - errors, values + errors, color=color, alpha=0.2, linewidth=0)
     else:
         ax.errorbar(at, values, errors, fmt="o", markersize=5 if len(at) < 100 else 3, color=color)
-        ax.update_datalim([(at.min() - 0.5, 0), (at.max() + 0.5, 0)] if x in line.dims else [])
+    margin = 0 if is_numeric(line[x].values) else 0.4
+    ax.update_datalim([(np.nanmin(at) - margin, 1), (np.nanmax(at) + margin, 1)], updatey=False)
+    ax.autoscale_view(scaley=False)
     return _mark_trouble(ax, line, measure, at) | _mark_steady_state(ax, line, measure, color)
 
 

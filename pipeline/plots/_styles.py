@@ -26,9 +26,8 @@ def line_styles(data: xr.Dataset, measure: str, hue: str | None) -> Styles:
         return _extremes(data[measure].transpose(hue, ...).values, labels)
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(labels)))
     colors = list(map(tuple, shades)) if is_range(data, hue) else COLORS
-    dashes = _DASHES if len(labels) <= len(_DASHES) else "-" * len(labels)
     return {
-        index: {"color": colors[index], "linestyle": dashes[index], "label": label}
+        index: {"color": colors[index], "linestyle": _DASHES[index % len(_DASHES)], "label": label}
         for index, label in enumerate(labels)
     }
 

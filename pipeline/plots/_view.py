@@ -10,6 +10,7 @@ import xarray as xr
 
 from pipeline._errors import StudyError, unknown
 from pipeline._measures import AT_DIMS
+from pipeline._status import Status
 from pipeline.plots._canvas import text
 from pipeline.reducers._catalogue import is_numeric
 from pipeline.reducers._quantity import Results, as_dataset, catalogue_of, selected
@@ -91,6 +92,20 @@ class View:
         ]
 
 
+def _best_cut(data: xr.Dataset, dim: str) -> int:
+    """Of the values with the most solved points, the one nearest the middle, or the first label."""
+    order = np.arange(data.sizes[dim])
+    if is_range(data, dim):
+        order = np.argsort(data[dim].values)[
+            np.argsort(abs(order - len(order) // 2), kind="stable")
+        ]
+    if "status" not in data or dim not in data["status"].dims:
+        return int(order[0])
+    status = data["status"]
+    solved = status.isin([Status.OK, Status.INEXACT]).sum([d for d in status.dims if d != dim])
+    return int(order[solved.values[order].argmax()])
+
+
 def view(data: xr.Dataset, names: Sequence[str], drawn: Mapping[str, int], panels: bool) -> View:
     """Thin each `drawn` dimension to its limit, make panels of one more, and fix the others."""
     data = data[[name for name in names if name in data]]
@@ -103,7 +118,9 @@ def view(data: xr.Dataset, names: Sequence[str], drawn: Mapping[str, int], panel
         values = data[dim].values
         order = np.argsort(values) if is_numeric(values) else np.arange(len(values))
         if dim not in limits:
-            indices[dim] = order[len(order) // 2] if is_range(data, dim) else 0
+            indices[dim] = _best_cut(
+                data.isel({d: k for d, k in indices.items() if d not in limits}), dim
+            )
             notes.append(f"{text(dim)} {text(values[indices[dim]])}")
             continue
         count = min(limits[dim], len(order))

@@ -21,7 +21,7 @@ _VERDICTS = np.array(["undecided", "right", "wrong", "indifferent"])
 _LONG_NAMES = {
     "approximate": "approximate value",
     "difference": "approximate value less the exact one",
-    "relative_difference": "difference over the exact value",
+    "relative_difference": "relative error of the approximation",
     "best": "best choice by the exact values",
     "choice": "the approximation's choice; the worst of them if it has several",
     "tied": "choices that the approximation finds equally good",

@@ -18,7 +18,7 @@ _LONG_NAMES = {
     "best": "best choice, where that is decided",
     "before": "best choice before the change that this point is the first to show",
     "crossing": "where the change that this point is the first to show happens, interpolated",
-    "changes": "changes of the best choice that the errors cannot explain",
+    "changes": "sure changes of the best choice",
     "undecided": "points at which the best choice is undecided",
     "decided": "the best choice is decided at every point that has a candidate",
 }

@@ -27,6 +27,9 @@ def differentiate(
         slope = np.take_along_axis(slopes, highest, axis=0)[0]
         noise = np.take_along_axis(noises, highest, axis=0)[0]
         error = _truncation(slopes, count, central) + noise
+        low, high = _convex_bounds(axis, values, errors)
+        slope = np.fmin(np.fmax(slope, low), high)
+        error = np.fmin(error, np.maximum(slope - low, high - slope))
     slope = np.where(count > 0, slope, np.nan)
     error = np.where(np.isnan(slope), np.nan, np.where(np.isnan(error), np.inf, error))
     restore = np.argsort(order)
@@ -62,6 +65,26 @@ def _slope(
         noise += np.abs(weight) * np.take_along_axis(errors, index, axis=-1)
         total += weight
     return slope, noise + np.abs(total) * errors
+
+
+def _convex_bounds(
+    axis: np.ndarray, values: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where the curve bends one way all around a point, its slope lies between the two chords."""
+
+    def padded(array: np.ndarray) -> np.ndarray:
+        return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(1, 1)], constant_values=np.nan)
+
+    chords = padded(np.diff(values) / np.diff(axis))
+    noise = padded((errors[..., 1:] + errors[..., :-1]) / np.diff(axis))
+    bend = np.sign(np.diff(chords))
+    before, after = padded(bend)[..., :-2], padded(bend)[..., 2:]
+    convex = np.where(np.nan_to_num(before * bend) + np.nan_to_num(after * bend) > 0, 1, np.nan)
+    low, high = chords - noise, chords + noise
+    return (
+        convex * np.minimum(low[..., :-1], low[..., 1:]),
+        convex * np.maximum(high[..., :-1], high[..., 1:]),
+    )
 
 
 def _truncation(slopes: np.ndarray, count: np.ndarray, central: np.ndarray) -> np.ndarray:

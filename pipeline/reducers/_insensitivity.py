@@ -20,7 +20,7 @@ _LONG_NAMES = {
     "lowest": "lowest value among the cases",
     "highest": "highest value among the cases",
     "spread": "highest value less the lowest",
-    "relative_spread": "spread over the mean size of the two extremes",
+    "relative_spread": "relative spread among the cases",
     "verdict": "insensitive, sensitive or undecided",
     "cases": "cases with a value",
     "unstable": "cases without a steady state",

@@ -21,7 +21,7 @@ _OUTPUTS = {
     "decided": (bool, False),
 }
 _LONG_NAMES = {
-    "settling_time": "first time from which the measure is surely in the band at every later time",
+    "settling_time": "time from which the measure surely stays in the band",
     "last_outside": "last time at which the measure is surely outside the band",
     "steady_value": "the steady state",
     "settled": "the measure is surely in the band at the last time",

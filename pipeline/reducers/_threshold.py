@@ -25,7 +25,6 @@ _OUTPUTS = {
     "unsolved": (int, False),
 }
 _LONG_NAMES = {
-    "threshold": "furthest value of the parameter that surely meets the target",
     "achieved": "the measure at the threshold",
     "beyond": "next value of the parameter that surely misses the target",
     "crossing": "where the measure reaches the target, interpolated",
@@ -71,7 +70,11 @@ def threshold(
         spec.over,
         _OUTPUTS,
     )
-    return package(spec, variables, _LONG_NAMES, whole_numbers=int(axis.dtype.kind in "iu"))
+    names = {
+        **_LONG_NAMES,
+        "threshold": f"{spec.find} value of {spec.over} that surely meets the target",
+    }
+    return package(spec, variables, names, whole_numbers=int(axis.dtype.kind in "iu"))
 
 
 def _search(

@@ -133,7 +133,7 @@ def _crossover_clause(line: xr.Dataset) -> str:
     ]
     winners = [best for best in map(words.label, line["best"].values) if best not in ("", "nan")]
     if not winners:
-        return f"{goal} is decided at no {along}"
+        return f"{goal} is undecided at every {along}"
     if changes:
         clause = f"{goal} changes {words.listing(changes)}"
     else:

@@ -11,21 +11,21 @@ def _threshold_clause(point: xr.Dataset) -> str:
     doubt = "some points are not solved" if point["unsolved"] else "the errors leave it open"
     if point["threshold"].isnull():
         if point["decided"]:
-            return f"no {over} in the study keeps {target}"
-        return f"no {over} is known to keep {target}: {doubt}"
+            return f"no value of {over} in the study keeps {target}"
+        return f"no value of {over} is known to keep {target}: {doubt}"
     found = f"{words.label(point['threshold'])} (giving {words.measured(point, 'achieved')})"
     if not point["decided"]:
         further = "larger" if find == "largest" else "smaller"
-        clause = f"the {find} {over} known to keep {target} is {found}"
+        clause = f"the {find} value of {over} known to keep {target} is {found}"
         clause += f"; a {further} one might too, as {doubt}"
     elif point["beyond"].isnull():
-        clause = f"the {find} {over} in the study, {found}, still keeps {target}"
+        clause = f"the {find} value of {over} in the study, {found}, still keeps {target}"
     else:
-        clause = f"the {find} {over} that keeps {target} is {found}"
+        clause = f"the {find} value of {over} that keeps {target} is {found}"
         clause += f"; {words.label(point['beyond'])} does not"
         if not point.attrs["whole_numbers"]:
             clause += f", and the limit is at {words.measured(point, 'crossing')}"
-    return clause + ("" if point["monotone"] else f"; not every {over} short of it is sure to")
+    return clause + ("" if point["monotone"] else "; not every value short of it is sure to")
 
 
 def threshold(reduced: xr.Dataset) -> list[str]:
@@ -92,4 +92,6 @@ def sensitivity(reduced: xr.Dataset) -> list[str]:
             f"The derivative is unknown at {words.extent(points, count)}, "
             "whose neighbours are too few, too far apart or too inexact."
         )
+    if reduced.attrs["method"] == "differences" and reduced.attrs["over"] == "load":
+        lines.append("These come from neighbouring points; a _load_derivative measure is exact.")
     return lines

@@ -85,7 +85,7 @@ def _advice(one: xr.Dataset) -> str:
         "right": f"picks the best {over}",
         "wrong": f"picks a worse {over}",
         "indifferent": f"has no single favourite {over}",
-        "undecided": f"picks one {over} that the results cannot judge",
+        "undecided": "cannot be judged",
     }
     counts: Counter[str] = words.tally(one, ["verdict"], lambda piece: piece["verdict"])
     parts = [

@@ -151,7 +151,7 @@ def point_by_point(
         index = dict(zip(points.dims, np.unravel_index(flat, points.shape), strict=True))
         point = reduced.isel(index).compute()
         lines.append(sentence(point, clause(point)))
-    return [*lines, f"The results hold {extent(points)}."]
+    return [*lines, f"Those are {extent(points, len(lines))}; the results hold the rest."]
 
 
 def undecided(reduced: xr.Dataset) -> list[str]:

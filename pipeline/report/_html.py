@@ -77,9 +77,13 @@ def _reducer(name: str, reduced: xr.Dataset) -> _Reducer:
     kind = reduced.attrs.get("reducer", "")
     shown = HEADLINES.get(kind) or next(iter(measures_of(reduced)), None)
     image = None
-    if shown is not None and reduced[shown].size > 2:
+    if shown is not None and _is_worth_drawing(reduced[shown]):
         image = _image(reduced, None if kind in HEADLINES else shown)
     return _Reducer(name, kind, verdicts(reduced), image)
+
+
+def _is_worth_drawing(array: xr.DataArray) -> bool:
+    return array.size > 2 and bool((abs(array) > 0).any())
 
 
 def _measure(data: xr.Dataset, name: str) -> _Measure:
@@ -88,7 +92,7 @@ def _measure(data: xr.Dataset, name: str) -> _Measure:
     return _Measure(
         name,
         array.attrs.get("long_name", name),
-        None if alone else _image(data, name),
+        None if alone or array.isnull().all() else _image(data, name),
         list(_values(data, name)) if array.size <= _MAX_TABLE_ROWS else [],
     )
 

@@ -85,8 +85,8 @@ def _flows(model: Model) -> _Flows | None:
         external=dynamics.arrivals.queue_rates,
         external_scv=_dispersions(dynamics.arrivals),
         routing=routing,
-        rates=dynamics.utilisations() * dynamics.service_rates,
-        servers=dynamics.servers(),
+        rates=dynamics.utilisations * dynamics.service_rates,
+        servers=np.array([station.servers for station in dynamics.stations]),
         means=means,
         scvs=squares / means**2 - 1,
     )

@@ -23,7 +23,7 @@ def test_threshold_brackets_the_true_limit():
     assert (found["threshold"], found["beyond"], found["decided"]) == (0.7, 0.8, True)
     assert abs(found["crossing"] - 0.75) <= found["crossing_error"] <= 0.1
     assert verdicts(found) == [
-        "The largest load that keeps total_mean at most 3 is 0.7 (giving 2.333333); "
+        "The largest value of load that keeps total_mean at most 3 is 0.7 (giving 2.333333); "
         "0.8 does not, and the limit is at 0.74 ± 0.06."
     ]
 
@@ -65,7 +65,7 @@ def test_the_point_past_the_threshold_has_no_value(status, beyond, decided):
 
 def test_targets_outside_the_range():
     assert verdicts(largest_load(mm1(), 0.01)) == [
-        "No load in the study keeps total_mean at most 0.01."
+        "No value of load in the study keeps total_mean at most 0.01."
     ]
     assert "0.9 (giving 9), still keeps" in verdicts(largest_load(mm1(), 10))[0]
     assert not largest_load(marked(mm1(), Status.PENDING), 0.01)["decided"]
@@ -151,6 +151,11 @@ def test_the_error_of_differences_covers_the_truth(name):
             abs(found["derivative"] - slope(x)) <= found["derivative_error"]
         ).values.tolist()
     assert all(covered)
+
+
+def test_on_a_coarse_grid_the_chords_bound_the_error():
+    found = sensitivity(mm1(), measure="total_mean").sel(load=0.7)
+    assert abs(found["derivative"] - 1 / 0.09) < found["derivative_error"] < 1 / 0.06 - 1 / 0.12
 
 
 def test_differences_never_cross_a_gap():

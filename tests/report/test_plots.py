@@ -88,6 +88,13 @@ def test_drawing_on_the_users_axes_says_what_is_held_fixed():
     assert ax.get_title() == "load 0.6"
 
 
+def test_a_cut_avoids_skipped_points():
+    data = marked(surface(), Status.SKIPPED, load=[0.5, 0.6, 0.7, 0.8])
+    ax = Figure().subplots()
+    plots.curves(data, x="scv", hue="order", ax=ax)
+    assert ax.get_title() == "load 0.4"
+
+
 def test_the_convergence_of_a_real_series():
     model = {
         "kind": "queue",
