@@ -81,7 +81,7 @@ def cost_of_a_task(folder: Path) -> dict[str, float]:
     """CPU seconds, with chunks made tiny so that there are many."""
     with contextlib.closing(DaskProcesses(folder)) as dask:
         dask.add_workers(1)
-        pipeline.run(study(4, loads=2) | {"reducers": {}}, cluster=dask.address)
+        pipeline.run(study(8, loads=2) | {"reducers": {}}, cluster=dask.address)
         pids = {"scheduler": dask.scheduler.pid, "client": None, "worker": dask.workers[0].pid}
         processes = {name: psutil.Process(pid) for name, pid in pids.items()}
         before = {name: _cpu_seconds(process) for name, process in processes.items()}

@@ -15,6 +15,8 @@ def lazy_tree(store: Store, chunks: dict[str, int] | None) -> xr.DataTree:
     """Through Zarr; backed by Dask unless `chunks` is None."""
     source = store.folder.zarr_store()
     groups = xr.open_groups(source, engine="zarr", zarr_format=3, consolidated=True, chunks=chunks)
+    if chunks is not None:
+        groups = {path: _with_object_text(dataset) for path, dataset in groups.items()}
     return xr.DataTree.from_dict({path: _with_spaced_coords(ds) for path, ds in groups.items()})
 
 
@@ -47,6 +49,12 @@ def _with_spaced_coords(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.set_coords(dataset.attrs.pop(SPACED, []))
 
 
+def _with_object_text(dataset: xr.Dataset) -> xr.Dataset:
+    """Zarr gives text as `StringDType`, which xarray's `where` cannot fill."""
+    texts = {name: v for name, v in dataset.variables.items() if v.dtype.kind == "T"}
+    return dataset.assign({n: v.astype(object) for n, v in texts.items() if n not in dataset.dims})
+
+
 def _read(folder: Folder, array: Array) -> np.ndarray:
     values = np.full(array.grid.shape, array.fill, array.dtype)
     cells = list(np.ndindex(array.grid.counts))
@@ -57,4 +65,4 @@ def _read(folder: Folder, array: Array) -> np.ndarray:
                     f"{folder}/{array.key(cell)} is damaged; remove it and run again"
                 )
             view(values, array.grid.region(cell))[...] = chunk
-    return values.astype(np.dtypes.StringDType()) if values.dtype == object else values
+    return values

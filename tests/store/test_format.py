@@ -67,10 +67,15 @@ def test_plain_xarray_opens_a_store_without_a_warning(store, consolidated):
     assert set(best["best"].values) == {"slow>fast"}
 
 
-def test_open_results_equals_plain_xarray(store):
-    ours, plain = pipeline.open_results(store), xr.open_datatree(store, engine="zarr").load()
-    xr.testing.assert_identical(ours, plain)
-    assert ours.dataset.dtypes == plain.dataset.dtypes
+@pytest.mark.parametrize("lazy", [False, True])
+def test_open_results_equals_plain_xarray_and_its_text_can_be_masked(store, monkeypatch, lazy):
+    if lazy:
+        monkeypatch.setattr("pipeline.store._open._VALUES_READ_AT_ONCE", 0)
+    results = pipeline.open_results(store)
+    assert (results["message"].chunks is not None) == lazy
+    xr.testing.assert_identical(results, xr.open_datatree(store, engine="zarr"))
+    light = results.to_dataset().where(results["load"] < 0.5)
+    assert light["method"].isnull().sum() == 82
 
 
 def test_the_root_records_the_provenance_in_strict_json(store):
