@@ -170,3 +170,9 @@ def test_a_request_that_cannot_fit_is_refused_with_its_size():
     model = {"arrivals": BURSTY, "service": SERVICES[0], "load": 0.9, "capacity": 10**6}
     with pytest.raises(Unsolvable, match=r"needs about .* GB.*budget_gigabytes"):
         solve(model, ["total_mean"])
+
+
+def test_a_large_capacity_that_is_never_reached_costs_no_accuracy():
+    model = {"arrivals": BURSTY, "service": SERVICES[0], "load": 0.4}
+    measures = ["total_mean", "total_variance", "wait_mean", "departure_pmf"]
+    assert_agree(solve(model | {"capacity": 1500}, measures), solve(model, measures))

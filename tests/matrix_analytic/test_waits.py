@@ -151,3 +151,8 @@ def test_short_waits_behind_very_regular_arrivals():
     x = np.geomspace(0.01, 30, 12)
     truth = 1 - root * np.exp(-(1 - root) * x / 0.9)
     assert_covers(solve(model, ["wait_cdf"], x=x), "wait_cdf", truth)
+
+
+def test_a_quantile_on_the_edge_of_not_waiting():
+    model = {"arrivals": POISSON, "service": {"kind": "exponential", "mean": 1}, "load": 0.3}
+    assert_covers(solve(model, ["wait_quantile"], q=[0.7]), "wait_quantile", 0)

@@ -25,16 +25,28 @@ def _transforms(server: Server, z: np.ndarray) -> np.ndarray:
     return np.stack(parts, axis=1)
 
 
+def _reach(terms: np.ndarray, totals: np.ndarray) -> int:
+    """A number of arrivals that one service practically never reaches, or else the capacity."""
+    sizes = np.maximum(totals.sum(axis=2), 1e-300)
+    beyond = (sizes - np.cumsum(terms.sum(axis=3), axis=0)) / sizes
+    done = np.flatnonzero(beyond.max(axis=(1, 2)) < 3e-14)
+    return min(2 * int(done[0]) + 2, len(terms)) if len(done) else len(terms)
+
+
 class Bounded(Solution):
     noise = 2e-13
 
     def __init__(self, server: Server, capacity: int) -> None:
         self.capacity, self.followers = capacity, followers(server.D)
-        self.noisy_levels, size = capacity, server.D.shape[1]
+        size = server.D.shape[1]
         server.budget.check_memory(capacity**2 * size**2 / 2)
         terms = server.coefficients(lambda z: _transforms(server, z), capacity, 4 * size**2)
         totals = _transforms(server, np.ones(1))[0]
-        starts = self._starts(server, terms[:, 0], terms[:, 2], totals)
+        # Noise in the long jumps would count with their length squared, so they are cut off.
+        reach = _reach(terms, totals)
+        terms[reach:] = 0
+        self.blur = (2e-14 * capacity + 2e-15 * reach**2, 2e-14 * capacity**2 + 5e-16 * reach**3)
+        starts = self._starts(server, terms[:, 0], terms[:, 2], totals, reach)
         head = np.zeros((capacity + 1, size))
         head[:-1] = starts[0] @ terms[:, 3]
         for present in range(1, capacity):
@@ -51,7 +63,7 @@ class Bounded(Solution):
 
     @staticmethod
     def _starts(
-        server: Server, ordinary: np.ndarray, first: np.ndarray, totals: np.ndarray
+        server: Server, ordinary: np.ndarray, first: np.ndarray, totals: np.ndarray, reach: int
     ) -> np.ndarray:
         capacity, size = ordinary.shape[:2]
         # Under heavy overload a service without arrivals is too rare to survive rounding.
@@ -63,9 +75,11 @@ class Bounded(Solution):
             return np.concatenate([opening[None], counts[level:0:-1]]).reshape(-1, size)
 
         at_least = totals[0] - np.cumsum(ordinary, axis=0) + ordinary
+        at_least[reach:] = 0
+        filling = (totals[2] - first[1:].sum(axis=0)) * (reach == capacity)
         vector, _ = solve_levels(
             capacity - 1,
-            column(capacity - 1, totals[2] - first[1:].sum(axis=0), at_least),
+            column(capacity - 1, filling, at_least),
             lambda level: column(level, first[level + 1], ordinary),
             lambda level: down,
             server.budget,

@@ -117,8 +117,8 @@ class Inversion:
 
     def quantile(self, q: float) -> tuple[float, float]:
         """The least x with P(W ≤ x) ≥ q, and how far the cdf's error lets it move."""
-        if q <= self._wait.zero:
-            return 0.0, 0.0
+        if q <= self._wait.zero + _NOISE:
+            return 0.0, 0.0 if q < self._wait.zero - _NOISE else self._slack(0.0, q)
         if q >= 1:
             return math.inf, 0.0
         while True:
@@ -144,7 +144,7 @@ class Inversion:
         return low
 
     def _slack(self, x: float, q: float) -> float:
-        for slack in x * 4.0 ** np.arange(-19, 2):
+        for slack in (x or self._wait.grain) * 4.0 ** np.arange(-19, 20):
             above, error_above = self._estimate(x + slack)
             below, error_below = self._estimate(x - slack) if slack < x else (0.0, 0.0)
             if below + error_below < q <= above - error_above:

@@ -37,7 +37,7 @@ def kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def horner(coefficients: np.ndarray, argument: np.ndarray) -> np.ndarray:
     """Σ coefficients[k] argument^k. A larger argument has each of its blocks multiplied."""
     size = coefficients.shape[-1]
-    blocks = np.eye(len(argument) // size)
+    blocks = np.eye(argument.shape[-1] // size)
     total = kron(blocks, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = kron(blocks, coefficient) + total @ argument

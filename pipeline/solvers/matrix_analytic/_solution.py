@@ -17,7 +17,7 @@ class Solution(ABC):
     """A queue in steady state.
 
     `noise` bounds the absolute error of the probabilities of `census` that comes from the method.
-    It may lie on as many as `noisy_levels`. `condition` is how much the method magnifies rounding.
+    `blur` does the same for the mean and the variance. `condition` magnifies rounding errors.
     `capacity` is the length at which customers are turned away.
     """
 
@@ -27,7 +27,7 @@ class Solution(ABC):
     p_empty: float
     p_no_delay: float
     noise = 1e-15
-    noisy_levels = 1
+    blur = (1e-15, 1e-15)
     condition = 1.0
     capacity: int | None = None
 
@@ -79,9 +79,9 @@ class Reader:
     def _read(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
         solution, unit = self._solution, self._unit
         subject, _, statistic = name.rpartition("_")
-        blur = solution.noise / 10 * solution.noisy_levels ** (2 if statistic == "variance" else 1)
+        blur = solution.blur[statistic == "variance"]
         if name in ("p_empty", "p_no_delay", "utilization"):
-            return getattr(solution, name), max(blur, 1e-15)
+            return getattr(solution, name), blur
         if name == "throughput":
             return solution.throughput / unit, blur * solution.throughput / unit
         if name == "wait_mean":

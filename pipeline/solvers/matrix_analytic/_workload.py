@@ -29,7 +29,7 @@ from pipeline.solvers.matrix_analytic._matrices import (
 )
 from pipeline.solvers.matrix_analytic._server import Server
 
-# How much worse than the load explains the condition of the equation for V may be.
+# The condition past which the undivided equation for V is not trusted.
 _MOST_GROWTH = 300
 
 
@@ -118,25 +118,31 @@ class Workload:
         probe = np.broadcast_to(np.cos(np.arange(len(self._empty))), numerator.shape)
         solved = np.linalg.solve(denominator.swapaxes(1, 2), np.stack([numerator, probe], axis=2))
         work = solved[..., 0]
-        growth = np.abs(solved[..., 1]).max(axis=1) * largest * self._empty.sum()
-        for point in np.flatnonzero(~(growth < _MOST_GROWTH)):
-            work[point] = self._divided_work(s[point])
+        growth = np.abs(solved[..., 1]).max(axis=1) * largest
+        unsafe = np.flatnonzero(~(growth < _MOST_GROWTH) & (np.abs(1 - busy[-1]) < 0.01))
+        held = 4 * self._generator.size * max(self._server.service.terms, self._server.first.terms)
+        for first_point in range(0, len(unsafe), count := 1 + 2**20 // held):
+            points = unsafe[first_point : first_point + count]
+            work[points] = self._divided_work(s[points])
         ahead = (1 - busy[: len(weights)]).T @ weights
         return 1 - (work * ahead).sum(axis=1) - (weights @ self._empty) @ (1 - idle[: len(weights)])
 
-    def _divided_work(self, s: complex) -> np.ndarray:
+    def _divided_work(self, s: np.ndarray) -> np.ndarray:
         """V(s) from the divided equation: slower, but safe where s I + D[G] is nearly singular.
 
-        With regular arrivals that is a wide region, not just a few eigenvalues.
+        With regular arrivals that is a wide region, where the services' transform is small.
+        Near s = 0 this form is the less accurate of the two.
         """
         server, size = self._server, len(self._empty)
         server.budget.check_time()
         identity = np.eye(size)
-        Z = np.block([[-s * identity, identity], [0 * identity, self._periods.Q]])
-        ordinary, first = (part[0] for part in server.exponentials(Z[None]))
+        Z = np.zeros((len(s), 2 * size, 2 * size), dtype=complex)
+        Z[:, :size, :size], Z[:, :size, size:] = np.multiply.outer(-s, identity), identity
+        Z[:, size:, size:] = self._periods.Q
+        ordinary, first = server.exponentials(Z)
         opening = horner((self._empty @ server.openings[1:])[:, None], ordinary) @ first
-        ladder = horner(server.D, ordinary)[:size, size:]
-        return np.linalg.solve((identity - ladder).T, opening[0, size:])
+        ladder = horner(server.D, ordinary)[:, :size, size:]
+        return (opening[:, :1, size:] @ np.linalg.inv(identity - ladder))[:, 0]
 
     def _batch_kinks(self) -> Iterator[tuple[Kinks, Kinks]]:
         """The leading terms of Hₖ and Bₖ for every batch size k."""
