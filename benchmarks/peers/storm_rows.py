@@ -22,7 +22,7 @@ RING = {
     "routing": {"kind": "cycle", "leave": 0.2},
 }
 # Known to these six digits only, so errors below 2e-6 cannot be told apart.
-RING_TOTAL = 26.7922
+RING_TOTAL = 26.79233
 
 
 def ring(cap: int = 60) -> list[Comparison]:

@@ -24,8 +24,8 @@ class CoupledProcessors(StationsModel):
 
 
 class CoupledDynamics(StationDynamics):
-    def utilisations(self) -> np.ndarray:
-        return np.full(self.queue_count, super().utilisations().mean())
+    def demands(self) -> np.ndarray:
+        return np.outer(1 / self.service_rates, np.full(self.queue_count, 1 / self.queue_count))
 
     def stability(self, scale: float) -> Stability:
         by_work = super().stability(scale)
@@ -40,7 +40,7 @@ class CoupledDynamics(StationDynamics):
             return by_work
         if conserving and (self.lossless or by_work is Stability.STABLE):
             return by_work
-        own = scale * StationDynamics.utilisations(self)[np.isinf(self.limits)]
+        own = scale * (self.arrivals.queue_rates / self.service_rates)[np.isinf(self.limits)]
         return Stability.STABLE if own.max() < CRITICAL else Stability.UNKNOWN
 
     def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:

@@ -153,6 +153,10 @@ class Dynamics(ABC):
         """
         return None
 
+    def counter_count(self) -> int:
+        """About how many counters a cell has."""
+        return 1
+
     def census(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """How many cells, and how many states, each level up to this one holds."""
         cells = self.cells_to_level(level)
@@ -177,6 +181,10 @@ class Dynamics(ABC):
     def arrival_spacing(self) -> int:
         """About how many moves of the arrival process it takes to bring a queue one batch."""
         return 1
+
+    def burstiness(self, scales: np.ndarray) -> np.ndarray:
+        """At each scale, about how many batches a spell of overload adds to a queue."""
+        return np.zeros(len(scales))
 
     def state_count(self) -> float:
         """How many states there are: infinitely many, unless the chain is known to be finite."""

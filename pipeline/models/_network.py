@@ -50,14 +50,14 @@ class NetworkDynamics(StationDynamics):
         arrivals = arrival_process(model.arrivals, names, entrance)
         super().__init__(model, arrivals, list(model.queues.values()))
         self.routing = model._routing_matrix()
-        self.offered = self._traffic(self.routing)
+        self.visits = self._visits(self.routing)
+        self.offered = arrivals.queue_rates @ self.visits
 
-    def _traffic(self, routing: np.ndarray) -> np.ndarray:
-        visits = np.eye(self.queue_count) - routing
-        return np.maximum(np.linalg.solve(visits.T, self.arrivals.queue_rates), 0)
+    def _visits(self, routing: np.ndarray) -> np.ndarray:
+        return np.maximum(np.linalg.inv(self.unit - routing), 0)
 
-    def utilisations(self) -> np.ndarray:
-        return self.offered / self.service_rates
+    def demands(self) -> np.ndarray:
+        return self.visits / self.service_rates
 
     def flows(self) -> np.ndarray | None:
         return self.offered if self.lossless else None
@@ -68,7 +68,8 @@ class NetworkDynamics(StationDynamics):
             return offered
         # Losses upstream may save the queue, unless what bypasses them overloads it already.
         endless = np.isinf(self.limits)
-        certain = scale * self._traffic(self.routing * endless[:, None]) / self.service_rates
+        bypassing = self.arrivals.queue_rates @ self._visits(self.routing * endless[:, None])
+        certain = scale * bypassing / self.service_rates
         return offered if (certain[endless] >= CRITICAL).any() else Stability.UNKNOWN
 
     def flow_order(self) -> list[int]:

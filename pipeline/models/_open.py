@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
+from pipeline.models._bursts import TILTS, tilted_rates
 from pipeline.models._dynamics import (
     ByCell,
     Dynamics,
@@ -23,6 +24,8 @@ from pipeline.models._lattice import lengths_within
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
+# Spells that come this close to overload count too.
+_NEAR_OVERLOAD = 1.05
 
 
 class OpenDynamics(Dynamics):
@@ -46,8 +49,49 @@ class OpenDynamics(Dynamics):
         return bool(np.isinf(self.limits).all())
 
     @abstractmethod
+    def demands(self) -> np.ndarray:
+        """How much of each queue's time (column) a customer arriving at a queue (row) takes up."""
+
+    @cached_property
     def utilisations(self) -> np.ndarray:
         """How close each queue is to overload, were nobody lost."""
+        return self.arrivals.queue_rates @ self.demands()
+
+    def service_phases(self, queue: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """If a queue's speed has phases that outlast services: their generator, and its part
+        that ends a service."""
+        return None
+
+    @cached_property
+    def _burst_onsets(self) -> np.ndarray | None:
+        """By queue and tilt t, the scale from which passing overloads leave a backlog of 1 / t."""
+        services = [self.service_phases(queue) for queue in range(self.queue_count)]
+        if len(self.arrivals.D0) == 1 and not any(services):
+            return None
+        onsets = np.full((self.queue_count, len(TILTS)), np.inf)
+        for queue, (demand, service) in enumerate(zip(self.demands().T, services, strict=True)):
+            if np.isinf(self.limits[queue]) and demand.any():
+                brought = sum((counts @ demand) * rates for counts, rates in self.arrivals.batches)
+                arriving = tilted_rates(self.arrivals.generator, brought / demand.max())
+                onsets[queue] = 1 / (arriving * demand.max())
+                if service is not None:
+                    speeds = tilted_rates(service[0], -service[1])
+                    onsets[queue] *= speeds / speeds[-1]
+        return onsets
+
+    def burstiness(self, scales: np.ndarray) -> np.ndarray:
+        if self._burst_onsets is None:
+            return super().burstiness(scales)
+        # In heavy traffic every backlog grows as one over the spare capacity, spells or not.
+        onsets = self._burst_onsets
+        spells = (1 - onsets * self.utilisations[:, None]) / TILTS
+        # A rare spell sets in abruptly, and its whole backlog is then unforeseen.
+        abrupt = (spells[:, :-2] > 2 * np.abs(spells[:, 2:])) & (spells[:, :-2] > 0.2)
+        spells = np.where(abrupt, 1 / TILTS[:-2], spells[:, :-2])
+        reached = _NEAR_OVERLOAD * scales[:, None, None] >= onsets[:, :-2]
+        batch_rate = -self.arrivals.stationary @ self.arrivals.D0.sum(axis=1)
+        batch = max(self.arrivals.queue_rates.max() / batch_rate, 1)
+        return np.where(reached, spells, 0).max(axis=(1, 2)) / batch
 
     @abstractmethod
     def in_service(self, cells: np.ndarray) -> np.ndarray:
@@ -78,8 +122,13 @@ class OpenDynamics(Dynamics):
         return self._cells(np.where(caps >= self.limits, 0.0, 1 / caps), 1.0)
 
     def first_caps(self, scale: float) -> np.ndarray:
-        decay = np.clip(scale * self.utilisations(), 0.01, 0.98)
-        return np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
+        decay = np.clip(scale * self.utilisations, 0.01, 0.98)
+        caps = np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
+        if self._burst_onsets is not None and self.stability(scale) is Stability.STABLE:
+            # The queue that takes the brunt shields those behind it.
+            backlog = ((scale >= self._burst_onsets) / TILTS).max(axis=1)
+            caps[backlog.argmax()] = max(caps[backlog.argmax()], 3 * backlog.max())
+        return caps
 
     def extents(self, cells: np.ndarray) -> np.ndarray:
         return cells[:, : self.queue_count]
@@ -91,10 +140,13 @@ class OpenDynamics(Dynamics):
         return self.arrivals.stationary
 
     def load(self) -> float:
-        return float(self.utilisations().max())
+        return float(self.utilisations.max())
 
     def reach(self) -> int:
         return max(sum(counts) for counts, _ in self.arrivals.batches)
+
+    def counter_count(self) -> int:
+        return self.queue_count
 
     def lap(self) -> int:
         return int(self.limits[np.isfinite(self.limits)].max(initial=0))
@@ -115,14 +167,14 @@ class OpenDynamics(Dynamics):
 
     @cached_property
     def _critical_scale(self) -> float:
-        highest = float(self.utilisations()[np.isinf(self.limits)].max(initial=0))
+        highest = float(self.utilisations[np.isinf(self.limits)].max(initial=0))
         return 1 / highest if highest else np.inf
 
     def stability(self, scale: float) -> Stability:
         return Stability.STABLE if scale < CRITICAL * self._critical_scale else Stability.UNSTABLE
 
     def explain_instability(self, scale: float) -> str:
-        loads = np.where(np.isinf(self.limits), scale * self.utilisations(), 0)
+        loads = np.where(np.isinf(self.limits), scale * self.utilisations, 0)
         alone = self.queue_count > 1 and loads.min() < loads.max()
         where = f" at queue {self.names[loads.argmax()]!r}" if alone else ""
         return f"the load{where} is {loads.max():.6g}; a steady state needs it below 1"

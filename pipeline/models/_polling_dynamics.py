@@ -41,12 +41,13 @@ class PollingDynamics(OpenDynamics):
         self.forms = [nothing if time is None else phase_form(time) for time in [*times, None]]
         self.resting = len(times)
         self.switching = sum(time.moment(1) for time in times[1::2] if time is not None)
-        self.work = self.arrivals.queue_rates @ [time.moment(1) for time in times[::2] if time]
+        self.means = np.array([queue.service.moment(1) for queue in self.queues])
+        self.work = self.arrivals.queue_rates @ self.means
 
     def load(self) -> float:
         return float(self.work)
 
-    def utilisations(self) -> np.ndarray:
+    def demands(self) -> np.ndarray:
         """Work, plus the switching needed for as many visits as each queue must have."""
         visits = np.zeros(self.queue_count)
         for index, queue in enumerate(self.queues):
@@ -54,12 +55,12 @@ class PollingDynamics(OpenDynamics):
                 visits[index] = 1 / queue.discipline.limited
             elif isinstance(queue.discipline, Bernoulli):
                 visits[index] = 1 - queue.discipline.bernoulli
-        return self.work + self.arrivals.queue_rates * visits * self.switching
+        return self.means[:, None] + np.diag(visits * self.switching)
 
     def explain_instability(self, scale: float) -> str:
         if scale * self.work >= CRITICAL:
             return f"the load is {scale * self.work:.6g}; a steady state needs it below 1"
-        needs = scale * self.utilisations()
+        needs = scale * self.utilisations
         return (
             f"serving, and switching often enough for queue {self.names[needs.argmax()]!r}, need "
             f"{needs.max():.6g} of the server's time; let its visits serve more, or lower the load"

@@ -28,8 +28,8 @@ class ShortestQueue(StationsModel):
 
 
 class ShortestQueueDynamics(StationDynamics):
-    def utilisations(self) -> np.ndarray:
-        return np.full(self.queue_count, self.arrivals.queue_rates[0] / self.service_rates.sum())
+    def demands(self) -> np.ndarray:
+        return np.full((1, self.queue_count), 1 / self.service_rates.sum())
 
     def flows(self) -> None:
         return None

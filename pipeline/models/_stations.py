@@ -9,7 +9,7 @@ from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
 from pipeline.models._dynamics import ByCell, Move, PhaseMean, Reward, Role
 from pipeline.models._open import OpenDynamics
-from pipeline.models._station import Station
+from pipeline.models._station import MSP, Station
 from pipeline.models._station_process import StationProcess, station_process
 
 
@@ -43,8 +43,15 @@ class StationDynamics(OpenDynamics):
         """The most customers that join one queue at once."""
         return max(max(counts) for counts, _ in self.arrivals.batches)
 
-    def utilisations(self) -> np.ndarray:
-        return self.arrivals.queue_rates / self.service_rates
+    def demands(self) -> np.ndarray:
+        return self.unit / self.service_rates
+
+    def service_phases(self, queue: int) -> tuple[np.ndarray, np.ndarray] | None:
+        service = self.stations[queue].service
+        if not isinstance(service, MSP):
+            return None
+        moving, ending = service._pairs()[-1]
+        return moving + ending, ending
 
     def servers(self) -> np.ndarray:
         return np.array([station.servers for station in self.stations])

@@ -1,12 +1,13 @@
 """Solving curves: stability, steady state and transients, and the status of each point."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pipeline._errors import StudyError
+from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Status
 from pipeline.chains._described import dynamics_of
 from pipeline.models._dynamics import Dynamics, Stability, TooLarge
@@ -20,20 +21,18 @@ from pipeline.solvers.matrix_analytic._small import solve_small_queues
 
 logger = logging.getLogger(__name__)
 
+_Solve = Callable[[Model, Dynamics, np.ndarray, Request, Tally], None]
+
 
 def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
     """Answers for the points of all the curves, in turn. A bad point only gets a status."""
     shapes = own_shapes(curves[0].model, request)
-    timed = [
-        name for name, measure in layout(curves[0].model, request).items() if measure.transient
-    ]
-    steady = replace(request, measures=tuple(name for name in shapes if name not in timed))
-    transient = replace(request, measures=tuple(timed))
+    parts = _parts(curves[0].model, request)
     answers = Answers.pending((sum(map(len, curves)),), shapes)
     for curve, where in solve_small_queues(curves, request, answers):
         try:
             with np.errstate(all="ignore"):
-                _solve_curve(curve, steady, transient, answers, where)
+                _solve_curve(curve, parts, answers, where)
         except StudyError as error:
             answers.status[where], answers.message[where] = Status.INVALID, str(error)
         except (Unsolvable, TooLarge) as reason:
@@ -52,17 +51,33 @@ def warm_up(model: Model, request: Request) -> None:
     solve_curves([Curve(model)], Request(request.measures, at, brief))
 
 
+def _parts(model: Model, request: Request) -> list[tuple[_Solve, Request]]:
+    """The request in parts that are solved apart: derivatives leave no choice of method."""
+    groups: tuple[list[str], ...] = ([], [], [])
+    steady, derivatives, transient = groups
+    for name, measure in layout(model, request).items():
+        derived = name.endswith(LOAD_DERIVATIVE) and name not in model._measures()
+        (transient if measure.transient else derivatives if derived else steady).append(name)
+    return [
+        (
+            _solve_transient if names is transient else _solve_stable,
+            replace(request, measures=tuple(names)),
+        )
+        for names in groups
+        if names
+    ]
+
+
 def _solve_curve(
-    curve: Curve, steady: Request, transient: Request, answers: Answers, where: slice
+    curve: Curve, parts: list[tuple[_Solve, Request]], answers: Answers, where: slice
 ) -> None:
     dynamics = dynamics_of(curve.model)
     scales = time_scales(curve, dynamics)
     tallies = []
-    for request, solve in ((steady, _solve_stable), (transient, _solve_transient)):
-        if request.measures:
-            shapes = {name: answers.values[name].shape[1:] for name in request.measures}
-            tallies.append(Tally(len(scales), shapes, request.solver.tolerance))
-            solve(curve.model, dynamics, scales, request, tallies[-1])
+    for solve, request in parts:
+        shapes = {name: answers.values[name].shape[1:] for name in request.measures}
+        tallies.append(Tally(len(scales), shapes, request.solver.tolerance))
+        solve(curve.model, dynamics, scales, request, tallies[-1])
     answers.status[where] = Status.OK
     for tally in tallies:
         _record(tally, dynamics, scales, answers, where)
@@ -92,20 +107,18 @@ def _solve_transient(
 def _record(
     tally: Tally, dynamics: Dynamics, scales: np.ndarray, answers: Answers, where: slice
 ) -> None:
-    """Add the steady or the transient part. The worse status holds, and both messages."""
+    """Add one part of the request. The worst status holds, and all messages."""
     for name in tally.values:
         tally.values[name][tally.unstable] = tally.errors[name][tally.unstable] = np.nan
         answers.values[name][where] = tally.values[name]
         answers.errors[name][where] = tally.errors[name]
     status, method, message = answers.status[where], answers.method[where], answers.message[where]
     tally.method[tally.unstable] = ""
-    method[:] = [
-        f"{a}; {b}" if a and b else a or b for a, b in zip(method, tally.method, strict=True)
-    ]
+    method[:] = [_joined(*both, "; ") for both in zip(method, tally.method, strict=True)]
     for point in np.flatnonzero((tally.excess > 1) | tally.unstable).tolist():
         found, why = _verdict(tally, point, dynamics, scales[point])
         status[point] = max(status[point], found)
-        message[point] = f"{message[point]}. {why}" if message[point] else why
+        message[point] = _joined(message[point], why, ". ")
 
 
 def _verdict(tally: Tally, point: int, dynamics: Dynamics, scale: float) -> tuple[Status, str]:
@@ -117,3 +130,9 @@ def _verdict(tally: Tally, point: int, dynamics: Dynamics, scale: float) -> tupl
     known = all(np.isfinite(errors[point]).all() for errors in tally.errors.values())
     size = f"{tally.excess[point]:.2g} times the tolerance" if known else "unknown"
     return Status.INEXACT, ". ".join([f"the error is {size}", *advice])
+
+
+def _joined(first: str, second: str, separator: str) -> str:
+    return (
+        f"{first}{separator}{second}" if first and second and first != second else first or second
+    )

@@ -37,7 +37,8 @@ def _find_pivots(equations: Balance) -> None:
     """Those of the incomplete LU factorisation that changes only the diagonal."""
     start, middle, source, rate, outflow, inverse_pivot = equations
     for state in range(len(outflow)):
-        pivot, middle[state] = outflow[state], start[state]
+        # On a line of states the factors would be exact, and so singular, without the margin.
+        pivot, middle[state] = 1.01 * outflow[state], start[state]
         for entry in range(start[state], start[state + 1]):
             other = source[entry]
             if other > state:

@@ -19,6 +19,7 @@ MAX_ORDER = 1200
 # With G = 0, exact zeros among the terms would stall the epsilon algorithm.
 SMALLEST_G = 0.1
 MAX_RESTARTS = 6
+TOLERATED_GROWTH = 10.0
 # Work counts coefficients. This much costs no more than building a chain and reading its series.
 _SMALL_WORK = 20_000
 
@@ -79,7 +80,7 @@ class Schedule:
             census = dynamics.census(order * self._reach)
             cells, states = (np.cumsum(counts)[:: self._reach] for counts in census)
             self._works = np.cumsum(states + 2 * cells)
-            self._bytes = series_bytes(cells, states, len(dynamics.first_caps(1.0)))
+            self._bytes = series_bytes(cells, states, dynamics.counter_count())
         return self._works[order] if order >= 0 else 0.0
 
     def _work_left(self, order: int) -> float:
@@ -115,7 +116,7 @@ class Schedule:
         half = order // 2
         early, late = norms[half - 1 : half + 1].max(), norms[-2:].max()
         growth = (late / early) ** (1 / (order - half))
-        if not (growth > 1.02 and late > min(1e3, 1.3**order) * norms[:3].max()):
+        if not (growth > 1.02 and late > TOLERATED_GROWTH * norms[:3].max()):
             return None
         # The nearest singularity, if on the negative axis, lies at γ = -1 / (growth (1 + G) + G).
         return 0.55 * (growth * (1 + G) + G - 1)

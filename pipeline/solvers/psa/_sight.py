@@ -42,5 +42,5 @@ def sight(dynamics: Dynamics, transformation: str) -> Sight:
     if transformation == "load":
         spacing = dynamics.arrival_spacing()
         return Sight((depth + 1) * spacing, max(dynamics.lap() + 1, spacing))
-    routing = len(dynamics.first_caps(1.0)) if transformation == "paper" else 0
+    routing = dynamics.counter_count() if transformation == "paper" else 0
     return Sight(depth + 1 + routing, max(dynamics.lap() + 1, dynamics.reach()))

@@ -1,0 +1,93 @@
+"""Models whose series look, for many orders, exactly like those of simpler ones."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.stats import poisson as poisson_law
+
+import pipeline
+from tests.solvers.helpers import assert_exact, assert_honest, fit, line, station
+
+BY_LOAD = {"method": "psa", "transformation": "load", "budget_seconds": 0.5}
+
+
+def birth_and_death(loads, servers, capacity):
+    lengths = np.arange(capacity + 1)
+    steps = np.log(np.outer(loads, servers / np.minimum(lengths[1:], servers)))
+    logs = np.column_stack([np.zeros(len(loads)), steps.cumsum(axis=1)])
+    pmf = np.exp(logs - logs.max(axis=1, keepdims=True))
+    pmf /= pmf.sum(axis=1, keepdims=True)
+    mean = pmf @ lengths
+    variance = (pmf * (lengths - mean[:, None]) ** 2).sum(axis=1)
+    return {"total_mean": mean, "total_variance": variance, "p_empty": pmf[:, 0]}
+
+
+@pytest.mark.parametrize("capacity", [1, 3, 12, 25, 40, 100])
+def test_a_capacity(capacity):
+    loads = [0.3, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 2]
+    model, truths = line(station(capacity=capacity)), birth_and_death(loads, 1, capacity)
+    for name, truth in truths.items():
+        result = pipeline.solve(model, name, loads=loads, **BY_LOAD)
+        assert (result.status[:3] == 1).all()
+        assert_honest(result, **{name: truth})
+    assert_exact(pipeline.solve(model, list(truths), loads=loads), **truths)
+
+
+@pytest.mark.parametrize("servers", [2, 12, 30, 100])
+def test_many_servers(servers):
+    loads = [0.3, 0.7, 0.9, 0.97]
+    model, truths = line(station(servers=servers)), birth_and_death(loads, servers, 3000)
+    assert_honest(pipeline.solve(model, list(truths), loads=loads, **BY_LOAD), **truths)
+    assert_exact(pipeline.solve(model, list(truths), loads=loads), **truths)
+
+
+@pytest.mark.parametrize("stages", [3, 8, 20])
+def test_regular_arrivals(stages):
+    loads = np.array([0.3, 0.7, 0.9])
+    waiting = [
+        brentq(lambda x, rate=rate: (rate / (rate + 1 - x)) ** stages - x, 0, 0.999, xtol=1e-16)
+        for rate in stages * loads
+    ]
+    truth = loads / (1 - np.array(waiting))
+    model = line(station(), arrivals={"kind": "renewal", "interarrival": fit(1, 1 / stages)})
+    assert_honest(pipeline.solve(model, "total_mean", loads=loads, **BY_LOAD), total_mean=truth)
+    assert_exact(pipeline.solve(model, "total_mean", loads=loads), total_mean=truth)
+
+
+@pytest.mark.parametrize("method", ["psa", "direct"])
+def test_probabilities_far_out(method):
+    n = np.array([0, 7, 60, 120])
+    model = line(station(1), station(0.5), load=0.9)
+    result = pipeline.solve(model, ["total_pmf", "total_tail"], {"n": n}, method)
+    scale = 0.1 * 0.55 / 0.45
+    assert_exact(
+        result,
+        total_pmf=scale * (0.9 ** (n + 1) - 0.45 ** (n + 1)),
+        total_tail=scale * (0.9 ** (n + 2) / 0.1 - 0.45 ** (n + 2) / 0.55),
+    )
+
+
+def test_a_mode_far_from_empty():
+    n = np.array([0, 150, 200])
+    result = pipeline.solve(line(station(200, servers=600)), "total_pmf", {"n": n})
+    assert_exact(result, total_pmf=poisson_law.pmf(n, 200))
+
+
+@pytest.mark.parametrize("transformation", ["load", "size"])
+@pytest.mark.parametrize(
+    ("rarity", "length", "peak", "load"),
+    [(0.4, 300, 8.5, 0.45), (0.3, 145, 1.9, 0.8), (2e-6, 199, 3.3, 0.38), (3e-7, 337, 4.2, 0.84)],
+)
+def test_spells_of_overload(rarity, length, peak, load, transformation):
+    """Here Padé values converge to a wrong branch, in the first case a negative mean."""
+    ending = peak / length
+    switching = [[-ending * rarity, ending * rarity], [ending, -ending]]
+    arrivals = {"kind": "mmpp", "rates": [1, peak], "switching": switching}
+    queue = {"kind": "queue", "arrivals": arrivals, "load": load, **station()}
+    truth = pipeline.solve(queue, "total_mean", method="matrix_analytic", tolerance=1e-9)
+    options = BY_LOAD | {"transformation": transformation, "tolerance": 1e-3}
+    assert_honest(
+        pipeline.solve(queue, "total_mean", **options), total_mean=truth.total_mean.item()
+    )
+    network = line(station(), arrivals=arrivals, load=load)
+    assert_exact(pipeline.solve(network, "total_mean"), total_mean=truth.total_mean.item())
