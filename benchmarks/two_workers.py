@@ -2,15 +2,14 @@
 
     python -m benchmarks.two_workers
 
-Both times are of `pipeline.run` with a cluster file, so they include starting the cluster.
+Both times are of `pipeline.run` on a running cluster whose workers are warm.
 """
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import pipeline
 from benchmarks.comparison import Comparison, Side, comparison_table, once, warm
+from benchmarks.dask_processes import local_client
 from pipeline.study._sweep import Sweep
 
 _SECONDS = 60
@@ -42,15 +41,15 @@ def study(speeds: int) -> dict[str, Any]:
 def compare() -> list[Comparison]:
     sample = Sweep(pipeline.load_study(study(3)))
     seconds, _ = warm(lambda: sample.solve_region((slice(None),) * 3))
-    sized = study(max(2, round(3 * _SECONDS / seconds)))
+    speeds = max(2, round(3 * _SECONDS / seconds))
     times, results = [], []
-    with tempfile.TemporaryDirectory() as folder:
-        cluster = Path(folder, "cluster.yaml")
-        for workers in (1, 2):
-            cluster.write_text(f"workers: {workers}")
-            seconds, result = once(lambda: pipeline.run(sized, cluster=cluster))
-            times.append(Side(seconds))
-            results.append(result)
+    for workers in (1, 2):
+        with local_client(workers) as client:
+            # Enough tasks to warm every worker.
+            pipeline.run(study(max(2, speeds // 20)), cluster=client)
+            seconds, result = once(lambda c=client: pipeline.run(study(speeds), cluster=c))
+        times.append(Side(seconds))
+        results.append(result)
     assert results[0].equals(results[1])
     work = f"Two workers, {results[0]['status'].size:,} points of three queues in series"
     return [Comparison(work, "One worker", *times, target=1.8)]

@@ -33,6 +33,8 @@ def run(
     from pipeline._commands._show import summarise
 
     summarise(outcome.store, outcome.counts)
+    if outcome.counts["failed"] and not (retry or outcome.solved):
+        complain("Failed points are kept from an earlier run; --retry solves them again.")
     failed = has_bad_points(outcome.counts, strict) or "reducer_errors" in outcome.store.attrs
     return BROKEN if failed else DONE
 
