@@ -49,7 +49,9 @@ def apply_reducer(
 
 
 def verdicts(reduced: Results) -> list[str]:
-    """What a reducer found, in plain sentences, from its result alone."""
+    """What a reducer found, in plain sentences; or, given a study's tree, what they all found."""
+    if isinstance(reduced, xr.DataTree) and reduced.children:
+        return [sentence for group in reduced.children.values() for sentence in verdicts(group)]
     dataset = reduced.to_dataset() if isinstance(reduced, xr.DataTree) else reduced
     # One read of a small result is far quicker than the many that the sentences would make.
     if dataset.nbytes < _SMALL_BYTES:

@@ -10,7 +10,8 @@ import xarray as xr
 # Values in a block: enough to make a task's overhead small, and a few megabytes at most.
 BLOCK_VALUES = 2**18
 
-TEXT = np.dtypes.StringDType()
+# Objects work with `where`, unlike NumPy's strings, and this mark lets xarray store them lazily.
+TEXT = np.dtype(object, metadata={"element_type": str})
 
 
 def regroup(arrays: Sequence[xr.DataArray], whole: Sequence[str] = ()) -> list[xr.DataArray]:

@@ -1,5 +1,6 @@
 """What results hold, by name alone, so that a reducer can be checked before anything is solved."""
 
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,8 @@ def is_numeric(values: Any) -> bool:
 
 def position(labels: Any, wanted: Any) -> int:
     """Where `wanted` stands among a dimension's labels. Numbers match to rounding."""
+    if not isinstance(wanted, str | numbers.Real):
+        raise StudyError(f"give one value here, not {wanted!r:.40}")
     labels = np.asarray(labels)
     if is_numeric(labels):
         number = parse_expression(str(wanted)).evaluate({})

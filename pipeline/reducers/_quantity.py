@@ -59,6 +59,8 @@ def as_dataset(results: Results) -> xr.Dataset:
         raise StudyError(
             f"expected results, found {type(results).__name__}; pass the whole Dataset or DataTree"
         )
+    if empty := [dim for dim, size in results.sizes.items() if not size]:
+        raise StudyError(f"these results hold no value of {empty[0]!r}; check the selection")
     unlabelled = {dim: results[dim].values for dim in results.dims if dim not in results.coords}
     return results.assign_coords(unlabelled)
 

@@ -29,7 +29,7 @@ def _listed(value: Any) -> Any:
 def _plain_labels(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
-    return {dim: at.item() if hasattr(at, "item") else at for dim, at in value.items()}
+    return {dim: at.item() if getattr(at, "size", 0) == 1 else at for dim, at in value.items()}
 
 
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_listed)]
@@ -76,6 +76,13 @@ class Target(Reducer):
     measure: Name
     at_most: Number | None = None
     at_least: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_no_sentence(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            raise StudyError("write a constraint as {measure: wait_mean, at_most: 2}")
+        return data
 
     @model_validator(mode="after")
     def _has_one_bound(self) -> Self:

@@ -11,10 +11,11 @@ from pipeline._errors import StudyError
 from pipeline._measures import MEASURES
 from pipeline.reducers._specs import APPROXIMATED
 from pipeline.solvers._approximations import APPROXIMATIONS, approximate_curve, check_approximable
-from pipeline.study._loading import Source, load_study
+from pipeline.study._loading import Source, load_study, parse_study
 from pipeline.study._parameters import Table
 from pipeline.study._restoring import restore_sweep
 from pipeline.study._sweep import Region, Sweep
+from pipeline.study._yaml import parse_yaml
 
 _BLOCK_POINTS = 20_000
 
@@ -50,13 +51,15 @@ def _sweep_of(study: Source | xr.Dataset | xr.DataTree) -> Sweep:
     results = study.to_dataset() if isinstance(study, xr.DataTree) else study
     if "study" not in results.attrs:
         raise StudyError("these results do not record their study; pass the study itself")
-    sweep = restore_sweep(results.attrs["study"], results)
+    text = results.attrs["study"]
     # A table is rebuilt from the results, so a selection of its rows would be numbered anew.
-    for name, parameter in sweep.study.parameters.items():
-        rows = results.coords.get(name, ())
-        if isinstance(parameter, Table) and not np.array_equal(rows, sweep.coords[name][1]):
+    for name, parameter in parse_study(
+        parse_yaml(text).data | {"reducers": None}
+    ).parameters.items():
+        numbers = np.arange(results.sizes.get(name, 0))
+        if isinstance(parameter, Table) and not np.array_equal(results.get(name, -1), numbers):
             raise StudyError(f"these results hold only some rows of {name!r}; pass all of them")
-    return sweep
+    return restore_sweep(text, results)
 
 
 def _all_values(sweep: Sweep, queues: list[str]) -> Any:

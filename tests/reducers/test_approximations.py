@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import pipeline
 from pipeline.study import _approximate
+from pipeline.study._sweep import Sweep
 
 
 def exponential(mean, **station):
@@ -75,6 +77,23 @@ def test_a_large_study_is_lazy_and_the_same(monkeypatch):
     large = pipeline.approximate("tandem-order")
     assert large["total_mean"].data.npartitions > 1
     assert large.compute().equals(small)
+
+
+def test_results_bring_their_own_table(tmp_path):
+    (tmp_path / "rows.csv").write_text("mean\n0.5\n0.8\n")
+    model = {
+        "kind": "queue",
+        "arrivals": {"kind": "poisson", "rate": 1},
+        **exponential("$row.mean"),
+    }
+    study = {"parameters": {"row": {"table": str(tmp_path / "rows.csv")}}, "model": model}
+    sweep = Sweep(pipeline.load_study({**study, "measures": "total_mean"}))
+    results = xr.Dataset(coords=sweep.coords, attrs={"study": sweep.text})
+    (tmp_path / "rows.csv").unlink()
+    np.testing.assert_allclose(pipeline.approximate(results)["total_mean"], [[1, 1], [4, 4]])
+    for rows in (1, [1], [1, 0]):
+        with pytest.raises(pipeline.StudyError, match="only some rows"):
+            pipeline.approximate(results.isel(row=rows))
 
 
 def test_a_model_without_approximations_is_refused():

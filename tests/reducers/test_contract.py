@@ -128,6 +128,8 @@ def test_a_reduction_over_everything_holds_only_a_few_blocks(monkeypatch):
             {"measure": "load", "over": "load", "group_by": "total_mean"},
             "only par",
         ),
+        ("optimum", {"minimize": "load", "subject_to": "total_mean < 3"}, "write a constraint as"),
+        ("optimum", {"minimize": "load", "select": {"order": ["a", "b"]}}, "give one value"),
         ("compare", {"measure": "p_empty"}, "has no approximation"),
         ("custom", {"function": "os.getcwd"}, "never runs code"),
         ("custom", {"function": len}, "len returned int"),
@@ -136,6 +138,16 @@ def test_a_reduction_over_everything_holds_only_a_few_blocks(monkeypatch):
 def test_bad_questions_are_refused_by_name(kind, fields, message):
     with pytest.raises(StudyError, match=message):
         apply_reducer(validate(SPEC, {"kind": kind, **fields}), mixed_results())
+
+
+def test_an_empty_selection_is_refused():
+    with pytest.raises(StudyError, match="no value of 'load'"):
+        reducers.optimal_order(three_orders().sel(load=slice(2, 3)), minimize="total_mean")
+
+
+def test_labels_can_be_masked_like_numbers():
+    best = reducers.optimal_order(three_orders(), minimize="total_mean")
+    assert best.where(best["load"] > 0.5)["best"].count() == 4
 
 
 def test_a_parameter_may_not_take_a_results_name():
