@@ -21,8 +21,8 @@ RING = {
     },
     "routing": {"kind": "cycle", "leave": 0.2},
 }
-# Known to these six digits only, so errors below 2e-6 cannot be told apart.
-RING_TOTAL = 26.79233
+# No peer reaches it. Series of order 50 with three different G agree on it to 1e-6.
+RING_TOTAL = 26.792334
 
 
 def ring(cap: int = 60) -> list[Comparison]:

@@ -1,10 +1,13 @@
 """The vectors of queue lengths that a truncation keeps."""
 
+import math
+
 import numpy as np
 
 from pipeline.models._dynamics import TooLarge
 
 MAX_CELLS = 30_000_000
+_TOO_MANY = f"it needs more than {MAX_CELLS:,} combinations of queue lengths, which is the limit"
 
 
 def lengths_within(weights: np.ndarray, limits: np.ndarray, bound: float) -> np.ndarray:
@@ -13,6 +16,10 @@ def lengths_within(weights: np.ndarray, limits: np.ndarray, bound: float) -> np.
     Within a total, those with more customers in the earlier columns come first. That is the
     order in which a line of queues empties.
     """
+    # The volume of a simplex inside the region is a quick lower bound on the count.
+    sides = [side for side in np.minimum(bound / (weights + 1e-300), limits).tolist() if side > 1]
+    if math.prod(sides) > MAX_CELLS * math.factorial(len(sides)):
+        raise TooLarge(_TOO_MANY)
     room = np.array([bound + 1e-9])
     total = np.zeros(1, dtype=np.int64)
     columns: list[np.ndarray] = []
@@ -21,7 +28,7 @@ def lengths_within(weights: np.ndarray, limits: np.ndarray, bound: float) -> np.
         counts = np.minimum(longest, MAX_CELLS).astype(np.int64) + 1
         ends = np.cumsum(counts)
         if ends[-1] > MAX_CELLS:
-            raise TooLarge(f"it has more than {MAX_CELLS:,} combinations of queue lengths")
+            raise TooLarge(_TOO_MANY)
         length = (np.repeat(ends, counts) - np.arange(1, ends[-1] + 1)).astype(np.int32)
         columns = [*(np.repeat(column, counts) for column in columns), length]
         room = np.repeat(room, counts) - weight * length

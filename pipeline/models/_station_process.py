@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,10 @@ class StationProcess(NamedTuple):
 
     def after_joining(self, length: int, count: int) -> np.ndarray:
         """The phase probabilities after `count` customers join `length` others."""
-        result = np.eye(len(self.local[min(length, self.depth)]))
-        for step in self.join[length : min(length + count, self.depth - 1)]:
-            result = result @ step
-        return result
+        steps = self.join[length : min(length + count, self.depth - 1)]
+        if steps:
+            return reduce(np.matmul, steps)
+        return self.join[-1] if length >= self.depth - 1 else np.eye(len(self.local[length]))
 
     def fresh(self, length: int) -> np.ndarray:
         """The phases when this many customers have just come to the empty station."""

@@ -114,7 +114,10 @@ def _record(
         answers.errors[name][where] = tally.errors[name]
     status, method, message = answers.status[where], answers.method[where], answers.message[where]
     tally.method[tally.unstable] = ""
-    method[:] = [_joined(*both, "; ") for both in zip(method, tally.method, strict=True)]
+    if method.any():
+        method[:] = [_joined(*both, "; ") for both in zip(method, tally.method, strict=True)]
+    else:
+        method[:] = tally.method
     for point in np.flatnonzero((tally.excess > 1) | tally.unstable).tolist():
         found, why = _verdict(tally, point, dynamics, scales[point])
         status[point] = max(status[point], found)

@@ -98,15 +98,24 @@ def result_dataset(
     return xarray.Dataset(variables, coords={**coords, **own})
 
 
-def point_dataset(
-    layout: Mapping[str, Measure], own_coords: Mapping[str, np.ndarray], answers: Answers
+def solved_dataset(
+    loads: np.ndarray | None,
+    layout: Mapping[str, Measure],
+    own_coords: Mapping[str, np.ndarray],
+    answers: Answers,
 ) -> "xarray.Dataset":
-    """One point's answers as a dataset. Copying one like it takes a fraction of building it."""
-    key = (*layout.items(), *((dim, *labels.tolist()) for dim, labels in own_coords.items()))
+    """The answers for one point, or over `loads`, as a dataset.
+
+    Copying an earlier one like it takes a fraction of the time of building it.
+    """
+    coords = {} if loads is None else {"load": (("load",), loads)}
+    labels = {**own_coords, **{dim: values for dim, (_, values) in coords.items()}}
+    key = (*layout.items(), *((dim, *values.tolist()) for dim, values in labels.items()))
     if (pattern := _patterns.get(key)) is None:
         if len(_patterns) >= _MAX_PATTERNS:
             _patterns.clear()
-        pattern = _patterns[key] = result_dataset((), {}, layout, own_coords, answers)
+        dims = tuple(coords)
+        pattern = _patterns[key] = result_dataset(dims, coords, layout, own_coords, answers, *dims)
     # xarray inspects arrays of objects through pandas, which takes longer than many a solve.
     texts = {name: getattr(answers, name).astype("T") for name in ("method", "message")}
     return pattern.copy(data=result_arrays(answers) | texts)

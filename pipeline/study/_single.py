@@ -14,7 +14,7 @@ from pipeline.models._base import OpenModel
 from pipeline.models._kinds import Model, parse_model
 from pipeline.solvers._layout import check_request, layout, own_coords
 from pipeline.solvers._request import Curve, Request, Solver
-from pipeline.study._dataset import point_dataset, result_dataset
+from pipeline.study._dataset import solved_dataset
 from pipeline.study._inputs import with_nets
 from pipeline.study._origin import Origin
 from pipeline.study._plain import plain
@@ -63,17 +63,18 @@ def solve(
     answers = solve_curves([curve], request)
     if (answers.status == Status.INVALID).all():
         raise StudyError(answers.message[0])
-    found, own = layout(typed, request), own_coords(typed, request)
     if curve.loads is None:
-        return point_dataset(found, own, reshaped(answers, ()))
-    coords = {"load": (("load",), curve.loads)}
-    return result_dataset(("load",), coords, found, own, answers, load_parameter="load")
+        answers = reshaped(answers, ())
+    return solved_dataset(curve.loads, layout(typed, request), own_coords(typed, request), answers)
 
 
 def _loads(given: Any, model: Model) -> np.ndarray:
     if not isinstance(model, OpenModel):
         raise StudyError(f"a {model.kind} has no arrivals to scale; leave this out", ["loads"])
     try:
+        floats = isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype == float
+        if floats and len(given) and np.isfinite(given).all():
+            return point_array("load", tuple(given.tolist()))
         return point_array("load", validate(_POINTS, plain(given)))
     except StudyError as error:
         raise under(["loads"], error) from None
