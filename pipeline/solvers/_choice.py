@@ -8,6 +8,7 @@ from pipeline._measures import LOAD_DERIVATIVE
 from pipeline.models._dynamics import Dynamics, Stability
 from pipeline.models._kinds import Model
 from pipeline.models._queue import Queue
+from pipeline.solvers._cost import relative_cost_by_size
 from pipeline.solvers._layout import chain_measures
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers._tally import Budget, Tally
@@ -48,10 +49,9 @@ def _choose_transformations(dynamics: Dynamics, asked: str) -> tuple[list[str], 
         return [asked], []
     if not dynamics.scales_by_load():
         return ["size"], []
-    if len(dynamics.environment()) == 1:
+    if relative_cost_by_size(dynamics) > 0.5:
         return ["load"], ["size"]
-    # Scaling the load slows the arrival phases too, which puts singularities near 0: the series
-    # then needs about twice the order. It still pays, as it serves all loads, while it is cheap.
+    # The series in the load serves all loads at once, so it is worth a try while it is cheap.
     return [BRIEF_LOAD, "size"], ["load"]
 
 

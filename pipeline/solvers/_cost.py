@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from pipeline.models._base import OpenModel
-from pipeline.models._dynamics import TooLarge
+from pipeline.models._dynamics import Dynamics, TooLarge
 from pipeline.models._queue import Queue
 from pipeline.solvers._request import Cost, Curve, Request
 from pipeline.solvers._scales import time_scales
+from pipeline.solvers.matrix_analytic._small import is_small
 
 _SECONDS_A_COEFFICIENT = 2e-8
 _SECONDS_A_POINT = 1e-5
-_UNEXPLORED = Cost(1.0, 1e8)
+_UNEXPLORED = Cost(0.2, 1e8)
 
 
 def series_bytes(cells: np.ndarray, states: np.ndarray, counters: int) -> np.ndarray:
@@ -20,25 +21,45 @@ def series_bytes(cells: np.ndarray, states: np.ndarray, counters: int) -> np.nda
     return 28 * states + (60 + 40 * counters) * cells
 
 
+def relative_cost_by_size(dynamics: Dynamics) -> float:
+    """The work of the size transformation over that of the load's, from the calibration models.
+
+    With batches of up to M, the first needs about 1.2 √M times the order, and the second reaches
+    M times the level. Scaling the load also slows any arrival phases, which doubles its order.
+    """
+    reach, queues = dynamics.reach(), dynamics.counter_count()
+    orders = 1.2 * math.sqrt(reach) if reach > 1 else 1.0
+    if len(dynamics.environment()) > 1:
+        orders /= 2
+    return orders ** (queues + 1) / reach**queues
+
+
 def estimate_cost(curve: Curve, request: Request) -> Cost:
     model, solver = curve.model, request.solver
     if not isinstance(model, OpenModel):
         return _UNEXPLORED
-    dynamics = model._dynamics()
     stepping = 2e-2 * len(curve) if "time" in request.at else 0.0
     if isinstance(model, Queue):
-        inverting = 5e-2 if "x" in request.at or "q" in request.at else 0.0
-        phases = len(dynamics.environment())
-        return Cost(len(curve) * (3e-4 + inverting + 1e-7 * phases**3) + stepping, 1e7)
+        return Cost(len(curve) * _seconds_for_queue(model, request) + stepping, 1e7)
+    dynamics = model._dynamics()
     # Convergence takes about this many orders on lines of queues with moderate variability.
     load = min(time_scales(curve, dynamics).max() * (dynamics.load() or 0), 0.98)
     order = math.ceil(4 - math.log10(solver.tolerance) * (1 + 3 * load))
+    solves = len(curve) if relative_cost_by_size(dynamics) <= 0.5 else 1
     try:
-        cells, states = map(np.cumsum, dynamics.census(order))
+        cells, states = map(np.cumsum, dynamics.census(order * min(dynamics.reach(), 2)))
     except TooLarge:
-        return Cost(solver.budget_seconds, solver.budget_gigabytes * 1e9)
-    seconds = 2e-3 + _SECONDS_A_POINT * len(curve) + _SECONDS_A_COEFFICIENT * states.sum()
-    memory = series_bytes(cells, states, len(model._queue_names()))[-1]
+        return Cost(solves * solver.budget_seconds, solver.budget_gigabytes * 1e9)
+    seconds = min(3e-3 + _SECONDS_A_COEFFICIENT * states.sum(), solver.budget_seconds)
+    memory = series_bytes(cells[-1], states[-1], dynamics.counter_count())
     return Cost(
-        min(seconds, solver.budget_seconds) + stepping, min(memory, solver.budget_gigabytes * 1e9)
+        solves * seconds + _SECONDS_A_POINT * len(curve) + stepping,
+        min(memory, solver.budget_gigabytes * 1e9),
     )
+
+
+def _seconds_for_queue(model: Queue, request: Request) -> float:
+    if is_small(model, request):
+        return 5e-5
+    inverting = 5e-2 if "x" in request.at or "q" in request.at else 0.0
+    return (1.5e-2 if model._has_phases() else 6e-2) + inverting

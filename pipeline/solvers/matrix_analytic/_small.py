@@ -44,8 +44,7 @@ def solve_small_queues(
 ) -> Iterator[tuple[Curve, slice]]:
     """Answer the points that can be made `ok` this way. Gives the rest, with their places."""
     starts = np.cumsum([0, *map(len, curves)])
-    wanted = request.solver.method in ("auto", METHOD) and _FIGURES.keys() >= set(request.measures)
-    if wanted and isinstance(curves[0].model, Queue):
+    if _is_wanted(request) and isinstance(curves[0].model, Queue):
         _answer(curves, starts.tolist(), request, answers)
     left = np.add.reduceat(answers.status != Status.OK, starts[:-1], dtype=np.int64)
     for index in np.flatnonzero(left).tolist():
@@ -58,6 +57,15 @@ def solve_small_queues(
                 v if v is None else v[point : point + 1] for v in (curve.loads, curve.rates)
             )
             yield Curve(curve.model, loads, rates), slice(start + point, start + point + 1)
+
+
+def is_small(model: Model, request: Request) -> bool:
+    """Whether the quick way will be tried on this model."""
+    return _is_wanted(request) and _matrices(model) is not None
+
+
+def _is_wanted(request: Request) -> bool:
+    return request.solver.method in ("auto", METHOD) and _FIGURES.keys() >= set(request.measures)
 
 
 def _matrices(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
