@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline._errors import StudyError, under, unknown
 from pipeline._expressions import Reference, parse_expression
-from pipeline._measures import LOAD_DERIVATIVE
+from pipeline._measures import LOAD_DERIVATIVE, MEASURES
 
 # Errors pass through an expression by trying both ends of every measure in it.
 MAX_MEASURES = 6
@@ -82,6 +82,8 @@ class Catalogue:
         column = self.coords.get(reference[-1]) if len(reference) == 2 else None
         if column is not None and tuple(column[0]) == reference[:1]:
             return reference[-1]
+        if name.removesuffix(LOAD_DERIVATIVE) in MEASURES:
+            raise StudyError(f"the study does not compute {name}; add it to measures")
         measures = [known for known in self.variables if not known.endswith("_error")]
         raise StudyError(unknown("measure or parameter", name, [*measures, *self.coords]))
 

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline import plots
+from pipeline._errors import StudyError
 from pipeline._measures import AT_DIMS
 from pipeline._status import Status
 from pipeline.plots._choice import HEADLINES
@@ -43,9 +44,12 @@ class _Reducer(NamedTuple):
 
 
 def write_report(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    path = Path(path)
+    if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:
+        raise StudyError(f"{path} exists and is no page; name a file that ends in .html")
     # The page is whole before the file is opened, so a failure leaves an earlier one in place.
     page = _template().render(_contents(tree))
-    Path(path).write_text(page, encoding="utf-8", errors="replace")
+    path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _template() -> jinja2.Template:

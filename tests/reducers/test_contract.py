@@ -110,6 +110,7 @@ def test_a_reduction_over_everything_holds_only_a_few_blocks(monkeypatch):
     ("kind", "fields", "message"),
     [
         ("optimal_order", {"minimize": "total_maen"}, "minimize: .*did you mean 'total_mean'"),
+        ("optimal_order", {"minimize": "sojourn_mean"}, "add it to measures"),
         ("optimal_order", {}, "either minimize or maximize"),
         ("optimal_order", {"minimize": "total_mean", "over": "ordr"}, "over: .*'order'"),
         ("optimal_order", {"minimize": "total_mean", "over": "constant"}, "has one value"),

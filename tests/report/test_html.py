@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import pytest
 import xarray as xr
 
+from pipeline import StudyError
 from pipeline._status import Status
 from pipeline.report._html import write_report
 from tests.reducers.helpers import marked
@@ -90,6 +91,13 @@ def test_the_page_gives_verdicts_problems_and_provenance(html):
 def test_a_run_that_has_solved_nothing_says_so(hostile_tree, tmp_path):
     pending = marked(hostile_tree.to_dataset(), Status.PENDING).chunk(load=2)
     assert "This run is not finished" in report_of(xr.DataTree(pending), tmp_path)
+
+
+def test_a_report_never_replaces_a_study_file(hostile_tree, tmp_path):
+    (tmp_path / "line.yaml").write_text("name: line")
+    with pytest.raises(StudyError, match="is no page"):
+        write_report(hostile_tree, tmp_path / "line.yaml")
+    assert (tmp_path / "line.yaml").read_text() == "name: line"
 
 
 def test_a_single_point_is_a_table(hostile_tree, tmp_path):
