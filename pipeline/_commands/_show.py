@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline._commands._output import BROKEN, DONE, counted, say, say_fields
+from pipeline._errors import StudyError
 from pipeline._printing import describe_place, file_name
 from pipeline._status import Status
 from pipeline.reducers._apply import verdicts
@@ -87,6 +88,8 @@ def _examples(store: Store, tree: xr.DataTree, wanted: Status) -> dict[str, str]
 def export_csv(location: str, file: Path | None) -> int:
     from pipeline.report._csv import write_csv
 
+    if file is not None and file.is_file() and file.suffix.lower() != ".csv":
+        raise StudyError(f"{file} exists and is not a .csv file; name another")
     tree = open_results(location)
     if file is None:
         write_csv(tree, sys.stdout)

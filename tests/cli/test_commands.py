@@ -49,6 +49,8 @@ def test_a_variant_gets_its_own_store_and_csv_holds_its_values(tmp_path):
     assert [float(row["total_mean"]) for row in rows] == pytest.approx([1, 3])
     assert qstudy("show", store, "--csv", "values.csv").status == 0
     assert len((tmp_path / "values.csv").read_text().splitlines()) == 3
+    assert qstudy("show", store, "--csv", study).status == 2
+    assert pipeline.load_study(study).name == "erlang"
 
 
 def test_exit_statuses_follow_the_points(tmp_path):
