@@ -1,6 +1,8 @@
 """Compilation of kernels."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,13 +31,17 @@ def kernel(function: F) -> F:
     Kernels release the GIL, so workers keep their heartbeats. A kernel calls only kernels of its
     own file, because Numba's cache misses edits to a callee elsewhere.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
+        # Numba unpickles a stale cache before it sees that it is stale, and fails if a type in it
+        # is gone. Its files are named after the function, so each version gets its own name.
+        source = Path(function.__code__.co_filename).read_bytes()
+        function.__qualname__ += f"_{zlib.crc32(source):08x}"
         return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
+    except (OSError, RuntimeError):
         return cast(F, numba.njit(**options)(function))
 
 
 def inlined(function: F) -> F:
     """A part of kernels that allocates nothing, and so can skip Numba's reference counting."""
-    return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)

@@ -132,6 +132,6 @@ def _path_in(data: Any, location: FieldPath) -> FieldPath:
         elif not (isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)):
             continue
         path.append(str(step) if isinstance(data, Mapping) else step)
-        data = data[step]  # type: ignore[index]
+        data = data[step]
         tag_expected = True
     return tuple(path)

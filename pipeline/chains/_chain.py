@@ -125,7 +125,7 @@ def _tabulate(
     regime, kind = np.nonzero(enabled)
     keys, changes = keys[enabled], changes[enabled]
     block, distinct = distinct_rows(keys)
-    moving = changes.any(axis=1)
+    moving = np.count_nonzero(changes, axis=1) > 0
     start = starts(enabled.sum(axis=1))
     moved = starts(moving)
     slots = Slots(

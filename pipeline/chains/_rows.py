@@ -8,7 +8,7 @@ MISSING = -1
 
 
 @inlined
-def _seat(table: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> int:
+def _seat(table: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.int64:
     """Where `wanted` is in the open-addressing table, or the free place where it would be."""
     digest = np.uint64(0)
     for value in wanted:

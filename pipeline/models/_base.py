@@ -50,7 +50,7 @@ class Initial(Spec):
 class OpenModel(ModelBase):
     """Queues fed by arrival streams. `load` rescales the streams' time to that utilisation."""
 
-    _MEASURE_NAMES = (
+    _MEASURE_NAMES: ClassVar[tuple[str, ...]] = (
         *("total_mean", "total_variance", "p_empty", "sojourn_mean", "total_pmf", "total_tail"),
         *("queue_mean", "queue_variance", "utilization", "throughput", "queue_pmf"),
         *("queue_covariance", "queue_wait_mean", "transient_total_mean", "transient_p_empty"),
@@ -127,5 +127,5 @@ class StationsModel(OpenModel):
     def _refuse_destinations(self, reason: str) -> None:
         for index, stream in enumerate(self.arrivals):
             if any(stream._named_queues()):
-                path = ["arrivals", index] if len(self.arrivals) > 1 else ["arrivals"]
+                path = ("arrivals", index) if len(self.arrivals) > 1 else ("arrivals",)
                 raise StudyError(f"{reason}, so a stream cannot name queues; remove them", path)

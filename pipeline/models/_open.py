@@ -155,10 +155,8 @@ class OpenDynamics(Dynamics):
         process = self.arrivals
         if len(process.D0) == 1:
             return 1
-        batch_rates = sum(
-            (process.stationary @ rates).sum() * np.sign(counts)
-            for counts, rates in process.batches
-        )
+        flows = [(process.stationary @ rates).sum() for _, rates in process.batches]
+        batch_rates = np.dot(flows, np.sign([counts for counts, _ in process.batches]))
         spacing = -process.stationary @ process.D0.diagonal() / np.min(batch_rates[batch_rates > 0])
         return int(min(round(spacing), len(process.D0)))
 

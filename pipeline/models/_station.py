@@ -91,7 +91,7 @@ class MSP(Spec):
         if self.phi is not None and len(self.phi) != size:
             raise StudyError(f"give one probability for each of the {size} phases", ["phi"])
         moving, ending = pairs[-1]
-        ends = reachable(moving.T, ending.any(axis=1))
+        ends = reachable(moving.T, ending.sum(axis=1) > 0)
         if not ends.all():
             cause = f"from phase {ends.argmin()} no service ever ends; give that phase a rate here"
             raise StudyError(cause, ["S1"])

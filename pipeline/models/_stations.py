@@ -123,7 +123,9 @@ class StationDynamics(OpenDynamics):
             if self._sizes[queue][0] > 1:
                 to_first = np.zeros_like(process.local[0])
                 to_first[1:, 0] = self.service_rates[queue]
-                yield Move(still, ~cells.any(axis=1), {queue: ByCell([to_first])}, Role.SCAFFOLD)
+                yield Move(
+                    still, cells.sum(axis=1) == 0, {queue: ByCell([to_first])}, Role.SCAFFOLD
+                )
 
     def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:
         """The factor on a station's rates."""

@@ -68,13 +68,22 @@ def solve_steady(
         points = tally.open_points()
         if not len(points):
             return
-        # The last of several methods seldom succeeds where the others fail, so it gets little.
-        share = (1.0, 0.85, 0.6)[min(len(methods) - 1 - position, 2)]
+        share = _share(method, methods[position + 1 :], dynamics)
         for group in [points] if method in ("load", BRIEF_LOAD) else points[:, None]:
             seconds = share * (solver.budget_seconds - spent[group].max())
             budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
             _attempt(method, model, dynamics, scales, group, request, tally, budget)
             spent[group] += min(seconds, seconds - budget.seconds)
+
+
+def _share(method: str, later: list[str], dynamics: Dynamics) -> float:
+    """How much of the remaining time a method may use."""
+    if not later:
+        return 1.0
+    if method == "direct":
+        return 0.9
+    # With two queues a series that is this slow is better left to the direct method.
+    return 0.15 if "direct" in later and dynamics.counter_count() <= 2 else 0.7
 
 
 def _attempt(

@@ -51,7 +51,7 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     except TooLarge:
         return Cost(solves * solver.budget_seconds, solver.budget_gigabytes * 1e9)
     seconds = min(3e-3 + _SECONDS_A_COEFFICIENT * states.sum(), solver.budget_seconds)
-    memory = series_bytes(cells[-1], states[-1], dynamics.counter_count())
+    memory = float(series_bytes(cells[-1], states[-1], dynamics.counter_count()))
     return Cost(
         solves * seconds + _SECONDS_A_POINT * len(curve) + stepping,
         min(memory, solver.budget_gigabytes * 1e9),

@@ -12,6 +12,7 @@ from pipeline.models._dynamics import Dynamics, Stability, TooLarge
 from pipeline.solvers._measuring import Measuring
 from pipeline.solvers._request import Estimate, Request, Unsolvable
 from pipeline.solvers._tally import Budget, Tally
+from pipeline.solvers.direct._caps import Cut, raised
 from pipeline.solvers.direct._stationary import stationary_vectors
 
 SAFETY = 5.0
@@ -27,7 +28,7 @@ _SECONDS_A_STATE = 2e-6
 
 class _Solution(NamedTuple):
     values: dict[str, np.ndarray]
-    errors: dict[str, np.ndarray]  # of the linear solve
+    errors: dict[str, np.ndarray]  # of this truncation on its own
     masses: np.ndarray  # by cell
     cut_mass: float  # of the states from which the truncation withholds a move
     cut_moment: float  # the same, weighted by the cube of the level
@@ -40,17 +41,17 @@ def solve_directly(
 ) -> None:
     """Offer answers for one point."""
     measuring = Measuring(dynamics, tally.values)
-    caps, previous, seconds_a_state = dynamics.first_caps(scale), None, _SECONDS_A_STATE
-    precision = finest = 1e-3 * tally.tolerance
+    caps = dynamics.first_caps(scale)
+    cut, previous, seconds_a_state = Cut(caps, np.zeros(len(caps))), None, _SECONDS_A_STATE
     doubtful = dynamics.stability(scale) is Stability.UNKNOWN
     try:
         while True:
             began = solver_seconds()
-            chain = build_chain(dynamics, dynamics.cells_within(caps))
+            chain = build_chain(dynamics, dynamics.cells_within(cut.caps))
             step = f"a truncation of {chain.size:,} states"
             if reason := budget.refusal(step, seconds_a_state * chain.size, _bytes(chain)):
                 raise Unsolvable(reason)
-            solution = _solve(dynamics, chain, scale, measuring, request, precision, budget)
+            solution = _solve(dynamics, chain, scale, measuring, request, cut, budget)
             if doubtful and dynamics.overloaded(chain.cells, solution.masses):
                 tally.unstable[point] = True
                 return
@@ -64,9 +65,8 @@ def solve_directly(
             if chain.size > 50_000:
                 seconds_a_state = (solver_seconds() - began) / chain.size
             fall = _wanted_fall(solution, excess, tally.tolerance)
-            caps = _raised_caps(caps, dynamics.extents(chain.cells), solution, fall)
-            # A solve need not be much finer than its truncation.
-            previous, precision = solution, max(finest, 0.01 * solution.cut_mass / fall)
+            extents, previous = dynamics.extents(chain.cells), solution
+            cut = raised(cut, extents, solution.masses, solution.cut_mass, fall)
     except (Unsolvable, TooLarge) as reason:
         suspect = previous is not None and doubtful and previous.cut_mass > 1e-4
         tally.advise([point], f"direct: {'the model may be unstable; ' * suspect}{reason}")
@@ -84,15 +84,19 @@ def _solve(
     scale: float,
     measuring: Measuring,
     request: Request,
-    precision: float,
+    cut: Cut,
     budget: Budget,
 ) -> _Solution:
     rates, escape = transition_rates(chain, scale, stand_ins=True)
     start = chain.vector(dynamics.start())
     start[0] += not start.any()
-    if not escape.any():
-        precision = min(precision, 1e-3 * request.solver.tolerance)
-    vectors = stationary_vectors(rates, start, precision, budget)
+    # A solve need not be much finer than its truncation.
+    precision = max(1e-3 * request.solver.tolerance, 0.01 * cut.expected_mass * bool(escape.any()))
+    guess = np.repeat(cut.guess(dynamics.extents(chain.cells)), np.diff(chain.grid.offset))
+    vectors = stationary_vectors(rates, start, guess, precision, budget)
+    # No truncation is surer than the states at its cut, even along a cap that has hardly moved.
+    heavier = vectors[0] * (1 + SAFETY * (escape > 0))
+    vectors = np.vstack([vectors, heavier / heavier.sum()])
     table = RewardTable(dynamics, chain, measuring.rewards, request.at)
     columns = table.columns(np.array([table.sums(vector) for vector in vectors]))
     columns = np.concatenate([columns, columns[:1] * (1 + ROUNDING)])
@@ -139,22 +143,3 @@ def _wanted_fall(solution: _Solution, excess: float, tolerance: float) -> float:
         return max(50.0, solution.cut_mass / tolerance)
     # One step can vouch for only so much, so a large excess takes two.
     return max(50.0, 8 * excess if excess * _SMALLEST_SHARE < 0.2 else excess / 20)
-
-
-def _raised_caps(
-    caps: np.ndarray, extents: np.ndarray, solution: _Solution, fall: float
-) -> np.ndarray:
-    """Caps at which every extent's tail, continued geometrically, is equally and much smaller."""
-    tails, decays = np.empty(len(caps)), np.empty(len(caps))
-    for axis, extent in enumerate(extents.T):
-        tail = np.cumsum(np.bincount(extent, solution.masses)[::-1])[::-1] + 1e-300
-        far = max(1, min(int(0.7 * caps[axis]), np.count_nonzero(tail > 1e-15), len(tail)) - 1)
-        tail, near = np.append(tail, 1e-300), far // 2
-        decays[axis] = max(np.log(tail[near] / tail[far]) / (far - near), 1e-9)
-        tails[axis] = np.log(tail[far]) - decays[axis] * (caps[axis] - far)
-    goal = tails.max() - np.log(fall)
-    wanted = caps + (tails - goal) / decays
-    # Grow by no more than some eight times the states, keeping the proportions.
-    growth = np.maximum(wanted / caps, 1.0)
-    growth **= min(1.0, np.log(min(8.0, 4.0 ** len(caps))) / max(np.log(growth).sum(), 1e-9))
-    return np.ceil(np.maximum(caps * growth, 1.08 * caps + 1))

@@ -12,14 +12,14 @@ from pipeline.solvers.direct._relaxation import imbalance
 
 _DENSE = 400
 _MAX_ROUNDS = 20
-_STEPS_A_ROUND = 40
+_STEPS_A_ROUND = 25
 _REDUCTION = 1e-3
 # With more moves than this between its parts, a chain may hide a wrong balance in the rounding.
 _SLOW_MIXING = 1e9
 
 
 def stationary_vectors(
-    rates: sparse.csr_array, start: np.ndarray, precision: float, budget: Budget
+    rates: sparse.csr_array, start: np.ndarray, guess: np.ndarray, precision: float, budget: Budget
 ) -> np.ndarray:
     """The best solution in row 0, and in further rows others that it cannot be told from.
 
@@ -33,7 +33,7 @@ def stationary_vectors(
         found = [stationary(rates.toarray())]
     else:
         inflow = sparse.csr_array(rates.T)
-        found, condition = _iterate(inflow, np.ones(len(kept)), precision, budget)
+        found, condition = _iterate(inflow, guess[kept], precision, budget)
         if not condition < _SLOW_MIXING:
             found += _iterate(inflow, np.geomspace(1, 1e-30, len(kept)), precision, budget)[0]
     vectors = np.zeros((len(found), len(start)))

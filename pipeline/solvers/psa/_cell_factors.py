@@ -83,7 +83,8 @@ def _eliminate(
                     column = np.int64(blocks.column[entry])
                     if column > row and work[column] == 0.0:
                         touched[count], count = column, count + 1
-                    lowest = min(lowest, column)
+                    if column < lowest:
+                        lowest = int(column)
                     work[column] += terms.rate[term] * blocks.value[entry]
                     entry += 1
                 cursor[term - begin] = entry

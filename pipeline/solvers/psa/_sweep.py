@@ -25,6 +25,9 @@ SWEEP_PRECISION = 1e-15
 MAX_SWEEPS = 100_000
 _RUN = 512
 
+# Indices are widened to 64 bits at each call, so that each part is compiled once.
+Index = int | np.int64
+
 
 class Operator(NamedTuple):
     """Q(γ) on a chain, ready for the recursion."""
@@ -41,7 +44,7 @@ class Operator(NamedTuple):
 
 
 @inlined
-def _span(start: np.ndarray, index: int) -> Any:
+def _span(start: np.ndarray, index: Index) -> Any:
     # Unsigned indices spare Numba's test for negative ones.
     at = np.uint64(index)
     return range(np.uint64(start[at]), np.uint64(start[at + np.uint64(1)]))
@@ -55,7 +58,7 @@ def _add_product(
     to: int,
     rate: float,
     blocks: Blocks,
-    block: int,
+    block: Index,
 ) -> None:
     begin, into = np.uint64(at), np.uint64(to)
     for entry in _span(blocks.start, block):
@@ -64,7 +67,7 @@ def _add_product(
 
 
 @inlined
-def _solve(x: np.ndarray, at: int, factors: Factors, index: int) -> None:
+def _solve(x: np.ndarray, at: int, factors: Factors, index: Index) -> None:
     _add_product(x, at, x, at, 1.0, factors.steps, index)
     shift = np.uint64(at - factors.first[index])
     for phase in _span(factors.first, index):
@@ -73,7 +76,7 @@ def _solve(x: np.ndarray, at: int, factors: Factors, index: int) -> None:
 
 @inlined
 def _pass_on(
-    x: np.ndarray, cell: int, grid: Grid, terms: Terms, blocks: Blocks, first: int, last: int
+    x: np.ndarray, cell: Index, grid: Grid, terms: Terms, blocks: Blocks, first: int, last: int
 ) -> None:
     """Add the cell's flow, by the groups `first` to `last` of Q₀, to the cells it goes to."""
     group, neighbours = grid.regime[cell] * GROUPS, grid.neighbour_start[cell]
@@ -157,7 +160,7 @@ def _descend(op: Operator, x: np.ndarray, top: int) -> None:
 
 @inlined
 def _fold(
-    grid: Grid, weights: Weights, x: np.ndarray, first: int, end: int, sums: np.ndarray
+    grid: Grid, weights: Weights, x: np.ndarray, first: Index, end: int, sums: np.ndarray
 ) -> None:
     """Add these cells to `sums`, whose last row is for the constant reward 1."""
     by_cell, by_state, bins = weights
@@ -236,7 +239,7 @@ def compute_orders(
 
 
 @inlined
-def _strided_sum(x: np.ndarray, first: int, end: int, step: int) -> float:
+def _strided_sum(x: np.ndarray, first: Index, end: int, step: int) -> float:
     total = 0.0
     for begin in range(first, end, _RUN * step):
         run = 0.0
