@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -37,9 +38,21 @@ def kernel(function: F) -> F:
         # is gone. Its files are named after the function, so each version gets its own name.
         source = Path(function.__code__.co_filename).read_bytes()
         function.__qualname__ += f"_{zlib.crc32(source):08x}"
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except (OSError, RuntimeError):
         return cast(F, numba.njit(**options)(function))
+    _survive_full_disks(compiled._cache)
+    return cast(F, compiled)
+
+
+def _survive_full_disks(cache: Any) -> None:
+    save = cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    cache.save_overload = save_if_possible
 
 
 def inlined(function: F) -> F:

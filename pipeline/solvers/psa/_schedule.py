@@ -18,7 +18,7 @@ FIRST_ORDER = 10
 MAX_ORDER = 1200
 # With G = 0, exact zeros among the terms would stall the epsilon algorithm.
 SMALLEST_G = 0.1
-MAX_RESTARTS = 6
+MAX_RESTARTS = 14
 TOLERATED_GROWTH = 10.0
 # Work counts coefficients. This much costs no more than building a chain and reading its series.
 _SMALL_WORK = 20_000
