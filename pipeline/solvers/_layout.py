@@ -14,6 +14,8 @@ from pipeline.solvers.matrix_analytic._support import supported_measures
 
 __all__ = ["check_request", "estimate_cost", "layout", "own_coords", "own_shapes"]
 
+_WITHOUT_POINTS = {name for name, measure in MEASURES.items() if not set(AT_DIMS) & {*measure.dims}}
+
 
 def chain_measures(model: Model) -> set[str]:
     """What the methods that work on the model's Markov chain can give."""
@@ -65,6 +67,14 @@ def own_shapes(model: Model, request: Request) -> dict[str, tuple[int, ...]]:
 def check_request(model: Model, request: Request) -> None:
     """Refuse measures that this model, by this method, cannot give."""
     method = request.solver.method
+    # A sweep of small queues spends less on solving each than the full check would take.
+    if (
+        isinstance(model, Queue)
+        and method in ("auto", "matrix_analytic")
+        and _WITHOUT_POINTS.issuperset(request.measures)
+        and supported_measures(model).issuperset(request.measures)
+    ):
+        return
     available = _available(model, method)
     for index, name in enumerate(request.measures):
         base = name if name in available else name.removesuffix(LOAD_DERIVATIVE)

@@ -1,8 +1,9 @@
 """The quick way for many small queues: moments with one server and single arrivals."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pipeline._status import SMALLEST_SCALE, Status
 from pipeline.models._arrivals import Poisson, arrival_process
 from pipeline.models._distributions import is_phase_type, phase_form
 from pipeline.models._kinds import Model
+from pipeline.models._phase_form import PhaseForm
 from pipeline.models._queue import Queue
 from pipeline.solvers._request import Answers, Curve, Request
 from pipeline.solvers.matrix_analytic._lanes import Results, exits, solve_lanes
@@ -68,7 +70,9 @@ def _is_wanted(request: Request) -> bool:
     return request.solver.method in ("auto", METHOD) and _FIGURES.keys() >= set(request.measures)
 
 
-def _matrices(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
+def _matrices(
+    model: Model, form_of: Callable[[Any], PhaseForm] = phase_form
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None:
     """D0, D1, α and T, if the queue is small and plain. For renewal arrivals D1 is a vector."""
     if not isinstance(model, Queue) or model.servers > 1 or model.capacity or model.first_service:
         return None
@@ -77,13 +81,13 @@ def _matrices(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndar
         return None
     plain = len(model.arrivals) == 1 and stream.batch is None and stream.copies == 1
     if plain and stream.kind == "renewal":
-        D1, D0 = phase_form(stream.interarrival)
+        D1, D0 = form_of(stream.interarrival)
     else:
         process = arrival_process(model.arrivals, ("queue",), "queue")
         if [counts for counts, _ in process.batches] != [(1,)]:
             return None
         D0, D1 = process.D0, process.batches[0][1]
-    alpha, T = phase_form(service)
+    alpha, T = form_of(service)
     return (D0, D1, alpha, T) if len(D0) * len(T) <= _MOST_STATES else None
 
 
@@ -101,8 +105,16 @@ def _factors(curve: Curve) -> tuple[bool, list[float]]:
 
 def _answer(curves: Sequence[Curve], starts: list[int], request: Request, answers: Answers) -> None:
     groups = defaultdict(list)
+    forms: dict[int, PhaseForm] = {}
+
+    def form_of(time: Any) -> PhaseForm:
+        # The points of a grid share their typed parts, which `curves` keeps alive.
+        if id(time) not in forms:
+            forms[id(time)] = phase_form(time)
+        return forms[id(time)]
+
     for start, curve in zip(starts, curves, strict=False):
-        if (matrices := _matrices(curve.model)) is not None:
+        if (matrices := _matrices(curve.model, form_of)) is not None:
             by_load, factors = _factors(curve)
             for place, factor in enumerate(factors, start):
                 groups[matrices[1].shape, len(matrices[3]), by_load].append(
