@@ -60,6 +60,9 @@ class Chain:
         """The first state of each level, and the number of states."""
         return self.grid.offset[self.grid.level_start]
 
+    def holds(self, counters: np.ndarray) -> bool:
+        return bool((self.cells == counters).all(axis=1).any())
+
     def vector(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """A vector over the states, from `Dynamics.start`."""
         result = np.zeros(self.size)

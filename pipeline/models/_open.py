@@ -97,6 +97,10 @@ class OpenDynamics(Dynamics):
     def in_service(self, cells: np.ndarray) -> np.ndarray:
         """How many customers each queue is serving."""
 
+    @abstractmethod
+    def arrivals_in_longest_phase(self) -> np.ndarray:
+        """How many customers come to each queue during its server's slowest phase."""
+
     def flows(self) -> np.ndarray | None:
         """Each queue's throughput, if it is known without solving."""
         return self.arrivals.queue_rates if self.lossless else None
@@ -124,6 +128,8 @@ class OpenDynamics(Dynamics):
     def first_caps(self, scale: float) -> np.ndarray:
         decay = np.clip(scale * self.utilisations, 0.01, 0.98)
         caps = np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
+        # However rare a long phase is, the queue that builds up during it may decide the mean.
+        caps = np.maximum(caps, np.ceil(2 * scale * self.arrivals_in_longest_phase()))
         if self._burst_onsets is not None and self.stability(scale) is Stability.STABLE:
             # The queue that takes the brunt shields those behind it.
             backlog = ((scale >= self._burst_onsets) / TILTS).max(axis=1)

@@ -66,6 +66,10 @@ class PollingDynamics(OpenDynamics):
             f"{needs.max():.6g} of the server's time; let its visits serve more, or lower the load"
         )
 
+    def arrivals_in_longest_phase(self) -> np.ndarray:
+        rates = np.concatenate([-form.T.diagonal() for form in self.forms])
+        return self.arrivals.queue_rates / rates[rates > 0].min()
+
     def depth(self) -> int:
         return max(getattr(queue.discipline, "limited", 0) for queue in self.queues)
 

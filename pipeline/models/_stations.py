@@ -53,6 +53,10 @@ class StationDynamics(OpenDynamics):
         moving, ending = service._pairs()[-1]
         return moving + ending, ending
 
+    def arrivals_in_longest_phase(self) -> np.ndarray:
+        slowest = [(p.local[-1] + p.done[-1]).sum(axis=1).min() for p in self.processes]
+        return self.utilisations * self.service_rates / slowest
+
     def servers(self) -> np.ndarray:
         return np.array([station.servers for station in self.stations])
 

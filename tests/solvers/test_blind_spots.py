@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.stats import poisson as poisson_law
 
 import pipeline
-from tests.solvers.helpers import assert_exact, assert_honest, fit, line, station
+from tests.solvers.helpers import assert_exact, assert_honest, fit, line, poisson, station
 
 BY_LOAD = {"method": "psa", "transformation": "load", "budget_seconds": 0.5}
 
@@ -91,3 +91,38 @@ def test_spells_of_overload(rarity, length, peak, load, transformation):
     )
     network = line(station(), arrivals=arrivals, load=load)
     assert_exact(pipeline.solve(network, "total_mean"), total_mean=truth.total_mean.item())
+
+
+@pytest.mark.parametrize("transformation", ["load", "size"])
+def test_a_batch_larger_than_the_first_order(transformation):
+    model = line(station(), arrivals=poisson(batch=[0] * 39 + [1]), load=0.2)
+    result = pipeline.solve(model, "total_mean", method="psa", transformation=transformation)
+    assert_exact(result, total_mean=0.25 * 41 / 2)
+
+
+def test_a_users_chain_that_leaps():
+    model = {
+        "kind": "markov_chain",
+        "variables": {"n": 0},
+        "transitions": [
+            {"rate": 0.2 / 40, "change": {"n": 40}},
+            {"guard": "n > 0", "rate": 1, "change": {"n": -1}},
+        ],
+        "rewards": {"mean": "n"},
+        "level": "n",
+        "stable": True,
+    }
+    assert_honest(pipeline.solve(model, "mean", method="psa", budget_seconds=1), mean=0.25 * 41 / 2)
+    assert_exact(pipeline.solve(model, "mean"), mean=0.25 * 41 / 2)
+
+
+@pytest.mark.parametrize("method", ["psa", "direct"])
+def test_a_rare_and_very_long_service(method):
+    chances, means = np.array([1 - 1e-9, 1e-9]), np.array([1, 2000])
+    service = {"kind": "hyperexponential", "probabilities": chances, "rates": 1 / means}
+    load = 0.5 * chances @ means
+    truth = load + 0.25 * (chances @ means**2) / (1 - load)
+    model = line({"service": service}, arrivals=poisson(0.5))
+    assert_exact(
+        pipeline.solve(model, "total_mean", method=method, tolerance=1e-4), total_mean=truth
+    )

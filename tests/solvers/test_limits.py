@@ -96,3 +96,8 @@ def test_two_wells_that_hardly_communicate(top):
         "rewards": {"mean": "n"},
     }
     assert_honest(pipeline.solve(model, "mean"), mean=top / 2)
+
+
+def test_the_start_does_not_matter_to_the_steady_state():
+    model = line(station(0.5), initial={"customers": 500})
+    assert_exact(pipeline.solve(model, "total_mean", method="direct"), total_mean=1)

@@ -88,7 +88,7 @@ def _solve(
     budget: Budget,
 ) -> _Solution:
     rates, escape = transition_rates(chain, scale, stand_ins=True)
-    start = chain.vector(dynamics.start())
+    start = chain.vector(part for part in dynamics.start() if chain.holds(part[0]))
     start[0] += not start.any()
     # A solve need not be much finer than its truncation.
     precision = max(1e-3 * request.solver.tolerance, 0.01 * cut.expected_mass * bool(escape.any()))

@@ -9,7 +9,7 @@ from pipeline.chains._rewards import RewardTable
 from pipeline.models._dynamics import Dynamics
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
-from pipeline.solvers.psa._sight import sight
+from pipeline.solvers.psa._sight import longest_rise, sight
 from pipeline.solvers.psa._sweep import compute_orders
 
 
@@ -60,6 +60,11 @@ class Recursion:
         self.table = RewardTable(self.dynamics, self.chain, self._rewards, self._at)
         self._op = op = prepare(self.chain, self.transformation, self.scale, len(self._environment))
         self._factors = self.level_factors.covering(op, self.chain) if op.cyclic else None
+        if len(self._y) not in (0, len(op.outflow) - 1):
+            # A longer rise has come into view, and its power of γ has no history.
+            self.restart(self.G)
+        if np.isinf(self.sight.threshold):
+            self.sight = self.sight._replace(gap=longest_rise(self.chain))
 
     def advance(self, order: int) -> None:
         """Continue to this order, whose levels the chain must hold."""

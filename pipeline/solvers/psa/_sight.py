@@ -8,6 +8,9 @@ happens to fit k further terms is repeated for 2k orders, whatever the terms aft
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from pipeline.chains._chain import Chain, level_jumps
 from pipeline.models._dynamics import Dynamics
 
 _MARGIN = 6
@@ -44,3 +47,10 @@ def sight(dynamics: Dynamics, transformation: str) -> Sight:
         return Sight((depth + 1) * spacing, max(dynamics.lap() + 1, spacing))
     routing = dynamics.counter_count() if transformation == "paper" else 0
     return Sight(depth + 1 + routing, max(dynamics.lap() + 1, dynamics.reach()))
+
+
+def longest_rise(chain: Chain) -> int:
+    """The most levels that a move is seen to rise, be it past the truncation."""
+    jumps, known = level_jumps(chain)
+    sources = np.repeat(chain.levels[chain.first_cell], np.diff(chain.slots.start))
+    return int(np.where(known, jumps, chain.top_level + 1 - sources).max(initial=1))
