@@ -35,7 +35,10 @@ def solve_by_series(
         recursion = Recursion(
             dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
         )
-        unseen = min(5 * recursion.sight.threshold, 300) + request.at.get("n", np.zeros(1)).max()
+        unseen = (
+            min(5 * (recursion.sight.threshold + recursion.sight.gap), 300)
+            + request.at.get("n", np.zeros(1)).max()
+        )
         for order in Schedule(recursion, budget).orders(max_work):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
