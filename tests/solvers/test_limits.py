@@ -101,3 +101,12 @@ def test_two_wells_that_hardly_communicate(top):
 def test_the_start_does_not_matter_to_the_steady_state():
     model = line(station(0.5), initial={"customers": 500})
     assert_exact(pipeline.solve(model, "total_mean", method="direct"), total_mean=1)
+
+
+def test_the_direct_method_on_flows_that_go_round():
+    arrivals = {"kind": "mmpp", "rates": [0.35, 1.65], "switching": [[-0.07, 0.07], [0.07, -0.07]]}
+    routing = {"kind": "table", "next": {"a": {"b": 0.42}}}
+    forked = arrivals | {"to": {"fork": ["a", "b"]}}
+    model = line(station(2.2, 2.5), station(3, 1 / 3), arrivals=forked, routing=routing, load=0.74)
+    result = pipeline.solve(model, "utilization", method="direct", tolerance=1e-4)
+    assert_exact(result, utilization=[0.74 * 2.2 / (3 * 1.42), 0.74])

@@ -23,6 +23,8 @@ from pipeline.solvers.direct._relaxation import (
 
 _COARSEST = 150
 _DIRECTIONS = 8
+# Flows that go round in circles give the smoother an oscillating mode, which a full step keeps.
+_DAMPING = 0.8
 
 
 class Coarsest:
@@ -94,10 +96,10 @@ class Level:
             yield x, residual
 
     def _cycle(self, b: np.ndarray) -> np.ndarray:
-        x = smooth(self.equations, b)
+        x = _DAMPING * smooth(self.equations, b)
         merged = np.bincount(self._group, b - net_outflow(self.equations, x))
         x += self._coarser.solve(merged)[self._group] * self._share
-        x += smooth(self.equations, b - net_outflow(self.equations, x))
+        x += _DAMPING * smooth(self.equations, b - net_outflow(self.equations, x))
         x -= x.sum() * self.estimate
         return x
 

@@ -15,6 +15,8 @@ from pipeline.models._dynamics import Dynamics
 
 _MARGIN = 6
 _FAINTEST = 1e-4
+# What follows a longer pause is faint already, so it must be seen in full.
+_SHORT_GAP = 4
 
 
 class Sight(NamedTuple):
@@ -32,8 +34,8 @@ class Sight(NamedTuple):
             return False
         # The mapping spreads γᵏ over the orders around k (1 + G), and leaves little of it earlier.
         power = int(self.threshold) + self.gap - 1
-        if order >= power * (1 + G):
-            return True
+        if order >= power * (1 + G) or self.gap > _SHORT_GAP:
+            return order >= power * (1 + G)
         share = math.lgamma(order + 1) - math.lgamma(power + 1) - math.lgamma(order - power + 1)
         return share + (order - power) * math.log(G) - order * math.log1p(G) > math.log(_FAINTEST)
 
