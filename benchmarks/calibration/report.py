@@ -86,7 +86,7 @@ def _by_family(outcomes: list[Outcome]) -> str:
         for family in [*FAMILIES, "all"]:
             if members := [one for one in outcomes if family in (family_of(one.id), "all")]:
                 found = figures(members)
-                methods = Counter(one.method for one in members if one.status == "ok")
+                methods = Counter(one.method.split()[0] for one in members if one.status == "ok")
                 yield [
                     family,
                     f"{found.models}",

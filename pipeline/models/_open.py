@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
-from pipeline.models._bursts import TILTS, tilted_rates
+from pipeline.models._bursts import Bursts, ServicePhases
 from pipeline.models._dynamics import (
     ByCell,
     Dynamics,
@@ -24,8 +24,6 @@ from pipeline.models._lattice import lengths_within
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
-# Spells that come this close to overload count too.
-_NEAR_OVERLOAD = 1.05
 
 
 class OpenDynamics(Dynamics):
@@ -57,41 +55,19 @@ class OpenDynamics(Dynamics):
         """How close each queue is to overload, were nobody lost."""
         return self.arrivals.queue_rates @ self.demands()
 
-    def service_phases(self, queue: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """If a queue's speed has phases that outlast services: their generator, and its part
-        that ends a service."""
+    def service_phases(self, queue: int) -> ServicePhases | None:
+        """The phases of a queue's speed, if it has any that outlast a service."""
         return None
 
     @cached_property
-    def _burst_onsets(self) -> np.ndarray | None:
-        """By queue and tilt t, the scale from which passing overloads leave a backlog of 1 / t."""
+    def _bursts(self) -> Bursts | None:
         services = [self.service_phases(queue) for queue in range(self.queue_count)]
         if len(self.arrivals.D0) == 1 and not any(services):
             return None
-        onsets = np.full((self.queue_count, len(TILTS)), np.inf)
-        for queue, (demand, service) in enumerate(zip(self.demands().T, services, strict=True)):
-            if np.isinf(self.limits[queue]) and demand.any():
-                brought = sum((counts @ demand) * rates for counts, rates in self.arrivals.batches)
-                arriving = tilted_rates(self.arrivals.generator, brought / demand.max())
-                onsets[queue] = 1 / (arriving * demand.max())
-                if service is not None:
-                    speeds = tilted_rates(service[0], -service[1])
-                    onsets[queue] *= speeds / speeds[-1]
-        return onsets
+        return Bursts(self.arrivals, self.demands() * np.isinf(self.limits), services)
 
     def burstiness(self, scales: np.ndarray) -> np.ndarray:
-        if self._burst_onsets is None:
-            return super().burstiness(scales)
-        # In heavy traffic every backlog grows as one over the spare capacity, spells or not.
-        onsets = self._burst_onsets
-        spells = (1 - onsets * self.utilisations[:, None]) / TILTS
-        # A rare spell sets in abruptly, and its whole backlog is then unforeseen.
-        abrupt = (spells[:, :-2] > 2 * np.abs(spells[:, 2:])) & (spells[:, :-2] > 0.2)
-        spells = np.where(abrupt, 1 / TILTS[:-2], spells[:, :-2])
-        reached = _NEAR_OVERLOAD * scales[:, None, None] >= onsets[:, :-2]
-        batch_rate = -self.arrivals.stationary @ self.arrivals.D0.sum(axis=1)
-        batch = max(self.arrivals.queue_rates.max() / batch_rate, 1)
-        return np.where(reached, spells, 0).max(axis=(1, 2)) / batch
+        return super().burstiness(scales) if self._bursts is None else self._bursts.spells(scales)
 
     @abstractmethod
     def in_service(self, cells: np.ndarray) -> np.ndarray:
@@ -130,9 +106,9 @@ class OpenDynamics(Dynamics):
         caps = np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
         # However rare a long phase is, the queue that builds up during it may decide the mean.
         caps = np.maximum(caps, np.ceil(2 * scale * self.arrivals_in_longest_phase()))
-        if self._burst_onsets is not None and self.stability(scale) is Stability.STABLE:
+        if self._bursts is not None and self.stability(scale) is Stability.STABLE:
             # The queue that takes the brunt shields those behind it.
-            backlog = ((scale >= self._burst_onsets) / TILTS).max(axis=1)
+            backlog = self._bursts.backlogs(scale)
             caps[backlog.argmax()] = max(caps[backlog.argmax()], 3 * backlog.max())
         return caps
 

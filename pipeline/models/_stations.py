@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
+from pipeline.models._bursts import ServicePhases
 from pipeline.models._dynamics import ByCell, Move, PhaseMean, Reward, Role
 from pipeline.models._open import OpenDynamics
 from pipeline.models._station import MSP, Station
@@ -46,7 +47,7 @@ class StationDynamics(OpenDynamics):
     def demands(self) -> np.ndarray:
         return self.unit / self.service_rates
 
-    def service_phases(self, queue: int) -> tuple[np.ndarray, np.ndarray] | None:
+    def service_phases(self, queue: int) -> ServicePhases | None:
         service = self.stations[queue].service
         if not isinstance(service, MSP):
             return None

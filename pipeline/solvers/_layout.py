@@ -8,11 +8,8 @@ from pipeline.models._base import OpenModel
 from pipeline.models._kinds import Model
 from pipeline.models._queue import Queue
 from pipeline.models._queue_waits import wait_measures
-from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import Request
 from pipeline.solvers.matrix_analytic._support import supported_measures
-
-__all__ = ["check_request", "estimate_cost", "layout", "own_coords", "own_shapes"]
 
 _WITHOUT_POINTS = {name for name, measure in MEASURES.items() if not set(AT_DIMS) & {*measure.dims}}
 

@@ -11,8 +11,8 @@ from pipeline._errors import StudyError, under
 from pipeline._expressions import Reference
 from pipeline.models._kinds import Model
 from pipeline.reducers._specs import Compare, check_reducer
-from pipeline.solvers import _layout
 from pipeline.solvers._approximations import check_approximable
+from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
 from pipeline.study import _axes as axes
 from pipeline.study._dataset import result_variables
@@ -149,7 +149,7 @@ class Sweep:
                 for dim, at in zip(self.dims, index, strict=True)
             )
             curves = [group.curve for group in self.groups(region)[1] if group.curve is not None]
-            costs += [_layout.estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
+            costs += [estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
         seconds, sizes = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
         return Cost(sum(seconds) / len(seconds), max(sizes))
 
