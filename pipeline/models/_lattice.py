@@ -1,13 +1,48 @@
 """The vectors of queue lengths that a truncation keeps."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from pipeline.models._dynamics import TooLarge
 
 MAX_CELLS = 30_000_000
+_SHORT = 100_000
 _TOO_MANY = f"it needs more than {MAX_CELLS:,} combinations of queue lengths, which is the limit"
+
+
+def lengths_to_level(limits: np.ndarray, level: int) -> np.ndarray:
+    """Those with a total of at most `level`. Short lists are kept, as a sweep needs them often."""
+    if math.comb(level + len(limits), level) > _SHORT:
+        return lengths_within(np.ones(len(limits)), limits, level)
+    return _short_list(tuple(limits.tolist()), level)
+
+
+@lru_cache(maxsize=32)
+def _short_list(limits: tuple[float, ...], level: int) -> np.ndarray:
+    lengths = lengths_within(np.ones(len(limits)), np.array(limits), level)
+    lengths.flags.writeable = False
+    return lengths
+
+
+@lru_cache(maxsize=64)
+def count_by_level(
+    sizes: tuple[tuple[int, ...], ...], limits: tuple[float, ...], level: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many vectors each total has, and how many states.
+
+    `sizes[i][n]` is the number of phases of queue i at length n, the last holding from there on.
+    """
+    lengths = np.arange(level + 1)
+    cells, states = np.ones(1), np.ones(1)
+    for phases, limit in zip(sizes, limits, strict=True):
+        cells = np.convolve(cells, lengths <= limit)[: level + 1]
+        states = np.convolve(states, np.take(phases, lengths, mode="clip") * (lengths <= limit))[
+            : level + 1
+        ]
+    cells.flags.writeable = states.flags.writeable = False
+    return cells, states
 
 
 def lengths_within(weights: np.ndarray, limits: np.ndarray, bound: float) -> np.ndarray:

@@ -20,7 +20,7 @@ from pipeline.models._dynamics import (
     Role,
     Stability,
 )
-from pipeline.models._lattice import lengths_within
+from pipeline.models._lattice import lengths_to_level, lengths_within
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
@@ -42,7 +42,7 @@ class OpenDynamics(Dynamics):
     def limits(self) -> np.ndarray:
         return np.array([self.model._capacity(name) or np.inf for name in self.names], dtype=float)
 
-    @property
+    @cached_property
     def lossless(self) -> bool:
         return bool(np.isinf(self.limits).all())
 
@@ -89,17 +89,15 @@ class OpenDynamics(Dynamics):
         """The cells with these queue lengths, in the same order."""
         return lengths
 
-    def _cells(self, weights: np.ndarray, bound: float) -> np.ndarray:
-        order = self.flow_order()
-        lengths = lengths_within(weights[order], self.limits[order], bound)
-        return self.complete(lengths[:, np.argsort(order)])
-
     def cells_to_level(self, level: int) -> np.ndarray:
-        return self._cells(np.ones(self.queue_count), level)
+        order = self.flow_order()
+        return self.complete(lengths_to_level(self.limits[order], level)[:, np.argsort(order)])
 
     def cells_within(self, caps: np.ndarray) -> np.ndarray:
         # Long queues are rarely long together, so a simplex does as well as the box around it.
-        return self._cells(np.where(caps >= self.limits, 0.0, 1 / caps), 1.0)
+        order, weights = self.flow_order(), np.where(caps >= self.limits, 0.0, 1 / caps)
+        lengths = lengths_within(weights[order], self.limits[order], 1.0)
+        return self.complete(lengths[:, np.argsort(order)])
 
     def first_caps(self, scale: float) -> np.ndarray:
         decay = np.clip(scale * self.utilisations, 0.01, 0.98)

@@ -9,6 +9,7 @@ from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
 from pipeline.models._bursts import ServicePhases
 from pipeline.models._dynamics import ByCell, Move, PhaseMean, Reward, Role
+from pipeline.models._lattice import count_by_level
 from pipeline.models._open import OpenDynamics
 from pipeline.models._station import MSP, Station
 from pipeline.models._station_process import StationProcess, station_process
@@ -84,13 +85,9 @@ class StationDynamics(OpenDynamics):
         return result
 
     def census(self, level: int) -> tuple[np.ndarray, np.ndarray]:
-        cells, states = np.ones(1), np.full(1, float(len(self.arrivals.D0)))
-        for sizes, limit in zip(self._sizes, self.limits, strict=True):
-            lengths = np.arange(level + 1)
-            cells = np.convolve(cells, lengths <= limit)[: level + 1]
-            phases = sizes.take(lengths, mode="clip") * (lengths <= limit)
-            states = np.convolve(states, phases)[: level + 1]
-        return cells, states
+        sizes = tuple(tuple(phases.tolist()) for phases in self._sizes)
+        cells, states = count_by_level(sizes, tuple(self.limits.tolist()), level)
+        return cells, states * len(self.arrivals.D0)
 
     def scales_by_load(self) -> bool:
         return all(sizes[0] == 1 for sizes in self._sizes)
@@ -99,6 +96,8 @@ class StationDynamics(OpenDynamics):
         return int(np.where(np.isinf(self.limits), self.depths - 2, self.limits).max())
 
     def state_count(self) -> float:
+        if np.isinf(self.limits).any():
+            return np.inf
         states = [
             sizes[: int(min(limit + 1, len(sizes)))].sum()
             + max(limit + 1 - len(sizes), 0) * sizes[-1]

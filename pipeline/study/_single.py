@@ -1,5 +1,6 @@
 """Solving one model in this process."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -72,9 +73,14 @@ def _loads(given: Any, model: Model) -> np.ndarray:
     if not isinstance(model, OpenModel):
         raise StudyError(f"a {model.kind} has no arrivals to scale; leave this out", ["loads"])
     try:
-        floats = isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype == float
-        if floats and len(given) and np.isfinite(given).all():
-            return point_array("load", tuple(given.tolist()))
+        values = given.tolist() if isinstance(given, np.ndarray) else given
+        # Validating plain numbers one by one would take a tenth of the solve's time.
+        if (
+            type(values) is list
+            and values
+            and all(type(v) is float and v < math.inf for v in values)
+        ):
+            return point_array("load", tuple(values))
         return point_array("load", validate(_POINTS, plain(given)))
     except StudyError as error:
         raise under(["loads"], error) from None
