@@ -99,9 +99,11 @@ def _solve(
     vectors = np.vstack([vectors, heavier / heavier.sum()])
     table = RewardTable(dynamics, chain, measuring.rewards, request.at)
     columns = table.columns(np.array([table.sums(vector) for vector in vectors]))
-    columns = np.concatenate([columns, columns[:1] * (1 + ROUNDING)])
-    found = measuring(np.full(len(columns), scale), table.by_name(columns))
     at_cut = np.add.reduceat(np.abs(vectors[0]) * (escape > 0), chain.grid.offset[:-1])
+    # The probability at the cut may belong in any bin of a histogram.
+    misplaced = at_cut.sum() * (np.arange(columns.shape[1]) >= table.unbinned)
+    columns = np.concatenate([columns, columns[:1] * (1 + ROUNDING) + misplaced])
+    found = measuring(np.full(len(columns), scale), table.by_name(columns))
     return _Solution(
         values={name: values[0] for name, values in found.items()},
         errors={
