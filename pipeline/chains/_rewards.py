@@ -1,5 +1,6 @@
 """Rewards as arrays over a chain, and the way from their sums back to measures."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import NamedTuple
@@ -50,12 +51,15 @@ class RewardTable:
                     by_state.append(total[:, None])
                     poles.append(reward.pole)
         self.unbinned = self.sum_count = len(poles)
+        # For each probability of a histogram, the levels of arrivals that it takes.
+        self.bin_levels: list[float] = []
         for name, reward in rewards.items():
             if isinstance(reward, Histogram):
                 self._shapes[name] = (*reward.values.shape[1:], len(reward.points))
                 for values in reward.values.reshape(count, -1).T:
                     bins.append(self._add_bins(values, reward)[:, None])
                     poles += [0] * len(reward.points)
+                    self.bin_levels += (reward.levels_each * (reward.points + reward.tail)).tolist()
         self.poles = np.array(poles, dtype=np.int64)
         self.weights = Weights(
             _side_by_side(by_cell, np.float64),
@@ -97,7 +101,7 @@ class RewardTable:
         """Split the last axis of `columns` among the rewards, each in its own shape."""
         result, first = {}, 0
         for name, shape in self._shapes.items():
-            end = first + int(np.prod(shape))
+            end = first + math.prod(shape)
             result[name] = columns[..., first:end].reshape(columns.shape[:-1] + shape)
             first = end
         return result

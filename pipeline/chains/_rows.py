@@ -5,74 +5,124 @@ import numpy as np
 from pipeline._jit import inlined, kernel
 
 MISSING = -1
+# How far past the last cell reached by a change the next one is sought, before hashing.
+_LOOK_AHEAD = 16
+_CURSOR_BITS = 10
 
 
 @inlined
-def _seat(table: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.int64:
-    """Where `wanted` is in the open-addressing table, or the free place where it would be."""
-    digest = np.uint64(0)
-    for value in wanted:
-        digest = (digest + np.uint64(value)) * np.uint64(0x9E3779B97F4A7C15)
-        digest ^= digest >> np.uint64(29)
+def _scrambled(key: np.uint64) -> np.uint64:
+    key = (key ^ (key >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    return key ^ (key >> np.uint64(29))
+
+
+@kernel
+def _keys(rows: np.ndarray) -> np.ndarray:
+    """A digest of each row. It is linear, so a neighbour's is the cell's plus the change's."""
+    weights, weight = np.empty(rows.shape[1], np.uint64), np.uint64(0)
+    for column in range(len(weights)):
+        weights[column] = weight = _scrambled(weight + np.uint64(0xBF58476D1CE4E5B9))
+    keys = np.empty(len(rows), np.uint64)
+    for row in range(len(rows)):
+        key = np.uint64(0)
+        for column in range(len(weights)):
+            key += weights[column] * np.uint64(rows[row, column])
+        keys[row] = key
+    return keys
+
+
+@kernel
+def _totals(rows: np.ndarray) -> np.ndarray:
+    totals = np.zeros(len(rows), np.int64)
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            totals[row] += rows[row, column]
+    return totals
+
+
+@inlined
+def _is_sum(rows: np.ndarray, found: int, row: int, changes: np.ndarray, change: int) -> bool:
+    differences = 0
+    for column in range(rows.shape[1]):
+        differences |= rows[found, column] - rows[row, column] - changes[change, column]
+    return differences == 0
+
+
+@inlined
+def _seat(
+    table: np.ndarray,
+    keys: np.ndarray,
+    key: np.uint64,
+    rows: np.ndarray,
+    row: int,
+    changes: np.ndarray,
+    change: int,
+) -> np.int64:
+    """Where a changed row is in the open-addressing table, or the free place where it would be."""
     mask = len(table) - 1
-    seat = np.int64(digest) & mask
+    seat = np.int64(_scrambled(key)) & mask
     while table[seat] != MISSING:
-        row = table[seat]
-        column = 0
-        while column < len(wanted) and rows[row, column] == wanted[column]:
-            column += 1
-        if column == len(wanted):
+        found = int(table[seat])
+        if keys[found] == key and _is_sum(rows, found, row, changes, change):
             break
         seat = (seat + 1) & mask
     return seat
 
 
 @kernel
-def _fill(table: np.ndarray, rows: np.ndarray, labels: np.ndarray, firsts: np.ndarray) -> int:
-    count = 0
+def _index(rows: np.ndarray, seats: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The table, each row's key and label, and the first row of each label."""
+    table, keys = np.full(seats, MISSING, np.int32), _keys(rows)
+    labels, firsts = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    unchanged, count = np.zeros((1, rows.shape[1]), np.int32), 0
     for row in range(len(rows)):
-        seat = _seat(table, rows, rows[row])
+        seat = _seat(table, keys, keys[row], rows, row, unchanged, 0)
         if table[seat] == MISSING:
-            table[seat] = row
-            firsts[count] = row
-            labels[row] = count
+            table[seat], firsts[count], labels[row] = row, row, count
             count += 1
         else:
             labels[row] = labels[table[seat]]
-    return count
+    return table, keys, labels, firsts[:count].copy()
 
 
 @kernel
 def _look_up(
     table: np.ndarray,
+    keys: np.ndarray,
     cells: np.ndarray,
     regime: np.ndarray,
     change_start: np.ndarray,
     changes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    wanted = cells[0].copy()
-    count = 0
+    """One change takes successive cells to nearly successive ones, which spares cache misses."""
+    steps, cursors, count = _keys(changes), np.zeros(1 << _CURSOR_BITS, np.int64), 0
+    totals, rises = _totals(cells), _totals(changes)
+    highest = totals.max()
     for cell in range(len(cells)):
         for change in range(change_start[regime[cell]], change_start[regime[cell] + 1]):
-            for column in range(len(wanted)):
-                wanted[column] = cells[cell, column] + changes[change, column]
-            found[count] = table[_seat(table, cells, wanted)]
-            count += 1
+            if totals[cell] + rises[change] > highest:
+                found[count], count = MISSING, count + 1
+                continue
+            key, cursor = keys[cell] + steps[change], steps[change] >> np.uint64(64 - _CURSOR_BITS)
+            target = cursors[cursor]
+            end = min(target + _LOOK_AHEAD, len(cells))
+            while target < end and keys[np.uint64(target)] != key:
+                target += 1
+            if target == end or not _is_sum(cells, target, cell, changes, change):
+                target = table[_seat(table, keys, key, cells, cell, changes, change)]
+            if target != MISSING:
+                cursors[cursor] = target
+            found[count], count = target, count + 1
 
 
-def _indexed(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    table = np.full(1 << (2 * len(rows)).bit_length(), MISSING, dtype=np.int32)
-    labels = np.empty(len(rows), dtype=np.int32)
-    firsts = np.empty(len(rows), dtype=np.int32)
-    count = _fill(table, rows, labels, firsts)
-    return table, labels, firsts[:count].copy()
+def _indexed(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    return _index(rows, 1 << (2 * len(rows)).bit_length())
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Label equal rows alike, counting from 0; also give the first row of each label."""
-    _, labels, firsts = _indexed(np.ascontiguousarray(rows, dtype=np.int32))
-    return labels, firsts
+    return _indexed(np.ascontiguousarray(rows, dtype=np.int32))[2:]
 
 
 def find_neighbours(
@@ -81,12 +131,12 @@ def find_neighbours(
     """For each cell, the cells that its regime's changes lead to, or MISSING, in CSR form."""
     start = starts(np.diff(change_start)[regime])
     found = np.empty(start[-1], dtype=np.int32)
-    _look_up(_indexed(cells)[0], cells, regime, change_start, changes, found)
+    _look_up(*_indexed(cells)[:2], cells, regime, change_start, changes, found)
     return start, found
 
 
 def starts(lengths: np.ndarray) -> np.ndarray:
     """Where each run begins, and the last ends, when runs of these lengths are laid end to end."""
     result = np.zeros(len(lengths) + 1, dtype=np.int64)
-    np.cumsum(lengths, out=result[1:])
+    lengths.cumsum(out=result[1:])
     return result

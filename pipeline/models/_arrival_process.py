@@ -33,10 +33,14 @@ class ArrivalProcess:
         return stationary(self.generator)
 
     @cached_property
+    def batch_rates(self) -> np.ndarray:
+        """How many of each of `batches` come per unit time."""
+        return np.array([sum((self.stationary @ rates).tolist()) for _, rates in self.batches])
+
+    @cached_property
     def queue_rates(self) -> np.ndarray:
         """Customers per unit time, by queue."""
-        flows = [sum((self.stationary @ rates).tolist()) for _, rates in self.batches]
-        return np.dot(flows, [counts for counts, _ in self.batches])
+        return np.dot(self.batch_rates, [counts for counts, _ in self.batches])
 
     def scaled(self, factor: float) -> "ArrivalProcess":
         """The same process, running `factor` times as fast."""

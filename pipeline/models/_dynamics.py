@@ -8,12 +8,15 @@ alone. All methods take many cells at once.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
 import numpy as np
+
+# The first orders of a series see about this far.
+SEEN_BY_SERIES = 10
 
 
 class ByCell(NamedTuple):
@@ -29,7 +32,8 @@ class Role(IntEnum):
     PLAIN = 0
     ARRIVAL = 1  # any move of the arrival process; its rate is multiplied by the time scale
     ROUTING = 2  # a customer goes from one queue to another
-    SCAFFOLD = 3  # no part of the model: it makes the limit γ = 0 unique, and fades as 1 - γ
+    FEEDBACK = 3  # the same, but back to an earlier queue, which closes a loop
+    SCAFFOLD = 4  # no part of the model: it makes the limit γ = 0 unique, and fades as 1 - γ
 
 
 @dataclass(frozen=True)
@@ -72,11 +76,15 @@ class PhaseMean:
 
 @dataclass(frozen=True)
 class Histogram:
-    """P(value = point), or with `tail` P(value > point), for integer `values` with a row a cell."""
+    """P(value = point), or with `tail` P(value > point), for integer `values` with a row a cell.
+
+    It takes about `levels_each` levels of arrivals to raise a value by 1.
+    """
 
     values: np.ndarray
     points: np.ndarray
     tail: bool = False
+    levels_each: float = 1.0
 
 
 Reward = Mean | PhaseMean | Histogram
@@ -182,6 +190,17 @@ class Dynamics(ABC):
         """About how many moves of the arrival process it takes to bring a queue one batch."""
         return 1
 
+    def levels_per_customer(self) -> float:
+        """About how many levels of arrivals it takes to bring one queue one customer.
+
+        That is more than 1 if a batch forks, or if only some of its members come to the queue.
+        """
+        return 1.0
+
+    def moves_behind(self, roles: Collection[Role]) -> float:
+        """How many moves in these roles a customer has made, on average, at the worst queue."""
+        return 0.0
+
     def burstiness(self, scales: np.ndarray) -> np.ndarray:
         """At each scale, about how many batches a spell of overload adds to a queue."""
         return np.zeros(len(scales))
@@ -202,9 +221,17 @@ class Dynamics(ABC):
         """Whether the chain has a power series in its load, with no `SCAFFOLD` moves."""
         return self.load() is not None
 
+    def has_feedback(self) -> bool:
+        """Whether any move has the role `FEEDBACK`."""
+        return False
+
     def reach(self) -> int:
         """The most levels that one arrival rises."""
         return 1
+
+    def mean_rise(self) -> float:
+        """The levels that one arrival rises on average."""
+        return 1.0
 
     def critical_scale(self) -> float:
         """The factor on the arrival rates that would overload the model, were nobody lost."""
@@ -219,6 +246,10 @@ class Dynamics(ABC):
 
     def overloaded(self, cells: np.ndarray, probabilities: np.ndarray) -> bool:
         """Where stability is unknown: whether a truncated chain's solution shows overload."""
+        return False
+
+    def has_one_peak(self) -> bool:
+        """Whether the probability is sure not to gather in parts that a deep valley divides."""
         return False
 
     def first_caps(self, scale: float) -> np.ndarray:

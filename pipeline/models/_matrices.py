@@ -210,3 +210,25 @@ def stationary(generator: np.ndarray) -> np.ndarray:
         if weights[state] > 1e100:
             weights /= weights[state]
     return weights / weights.sum()
+
+
+def inverse_from_row_sums(moves: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """The inverse of the matrix with off-diagonal entries -`moves` and these row sums.
+
+    Halves are eliminated in turn, and every diagonal comes from row sums. Nothing is subtracted,
+    so each entry is accurate however near to singular the matrix is.
+    """
+    if len(sums) == 1:
+        return 1 / sums[:, None]
+    half = len(sums) // 2
+    out, back = moves[:half, half:], moves[half:, :half]
+    first = inverse_from_row_sums(moves[:half, :half], sums[:half] + out.sum(axis=1))
+    out, returning = first @ out, back @ first
+    second = inverse_from_row_sums(
+        moves[half:, half:] + back @ out, sums[half:] + returning @ sums[:half]
+    )
+    inverse = np.empty(moves.shape, dtype=sums.dtype)
+    inverse[half:, half:], inverse[:half, half:] = second, out @ second
+    inverse[half:, :half] = second @ returning
+    inverse[:half, :half] = first + inverse[:half, half:] @ returning
+    return inverse

@@ -3,7 +3,7 @@
 See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks".
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import Literal, Self
 
@@ -14,7 +14,7 @@ from pipeline._errors import StudyError, under
 from pipeline.models._arrivals import arrival_process
 from pipeline.models._base import StationsModel
 from pipeline.models._dynamics import ByCell, Move, Role, Stability
-from pipeline.models._matrices import reachable
+from pipeline.models._matrices import inverse_from_row_sums, reachable
 from pipeline.models._open import CRITICAL
 from pipeline.models._routing import Routing, Series, leaving
 from pipeline.models._stations import StationDynamics
@@ -54,7 +54,7 @@ class NetworkDynamics(StationDynamics):
         self.offered = arrivals.queue_rates @ self.visits
 
     def _visits(self, routing: np.ndarray) -> np.ndarray:
-        return np.maximum(np.linalg.inv(self.unit - routing), 0)
+        return inverse_from_row_sums(routing, leaving(routing))
 
     def demands(self) -> np.ndarray:
         return self.visits / self.service_rates
@@ -74,6 +74,21 @@ class NetworkDynamics(StationDynamics):
 
     def flow_order(self) -> list[int]:
         return self._order
+
+    def has_feedback(self) -> bool:
+        return bool(self.routing[self._roles == Role.FEEDBACK].any())
+
+    def moves_behind(self, roles: Collection[Role]) -> float:
+        counted = self.routing * np.isin(self._roles, list(roles))
+        made, visited = self.offered @ counted @ self.visits, self.offered > 0
+        return float((made[visited] / self.offered[visited]).max())
+
+    @cached_property
+    def _roles(self) -> np.ndarray:
+        """Of the move from each queue to each other."""
+        places = np.argsort(self._order)
+        roles = np.where(places < places[:, None], Role.FEEDBACK.value, Role.ROUTING.value)
+        return np.where(self.unit, Role.PLAIN.value, roles)
 
     @cached_property
     def _order(self) -> list[int]:
@@ -112,5 +127,6 @@ class NetworkDynamics(StationDynamics):
                 continue
             admitted, joins = self.joining(cells, target, 1)
             change = gone + np.multiply.outer(admitted, self.unit[target])
-            lost = Move(gone, rate, {queue: done}, Role.ROUTING)
-            yield Move(change, rate, {queue: done, target: joins}, Role.ROUTING, lost)
+            role = Role(self._roles[queue, target])
+            lost = Move(gone, rate, {queue: done}, role)
+            yield Move(change, rate, {queue: done, target: joins}, role, lost)

@@ -46,6 +46,11 @@ class OpenDynamics(Dynamics):
     def lossless(self) -> bool:
         return bool(np.isinf(self.limits).all())
 
+    @cached_property
+    def visits(self) -> np.ndarray:
+        """How often a customer arriving at a queue (row) comes to each queue (column)."""
+        return np.eye(len(self.arrivals.queue_rates))
+
     @abstractmethod
     def demands(self) -> np.ndarray:
         """How much of each queue's time (column) a customer arriving at a queue (row) takes up."""
@@ -99,6 +104,9 @@ class OpenDynamics(Dynamics):
         lengths = lengths_within(weights[order], self.limits[order], 1.0)
         return self.complete(lengths[:, np.argsort(order)])
 
+    def has_one_peak(self) -> bool:
+        return True
+
     def first_caps(self, scale: float) -> np.ndarray:
         decay = np.clip(scale * self.utilisations, 0.01, 0.98)
         caps = np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
@@ -135,10 +143,19 @@ class OpenDynamics(Dynamics):
         process = self.arrivals
         if len(process.D0) == 1:
             return 1
-        flows = [(process.stationary @ rates).sum() for _, rates in process.batches]
-        batch_rates = np.dot(flows, np.sign([counts for counts, _ in process.batches]))
-        spacing = -process.stationary @ process.D0.diagonal() / np.min(batch_rates[batch_rates > 0])
+        by_queue = process.batch_rates @ np.sign([counts for counts, _ in process.batches])
+        spacing = -process.stationary @ process.D0.diagonal() / np.min(by_queue[by_queue > 0])
         return int(min(round(spacing), len(process.D0)))
+
+    def mean_rise(self) -> float:
+        return float(self.arrivals.queue_rates.sum() / self.arrivals.batch_rates.sum())
+
+    def levels_per_customer(self) -> float:
+        counts = np.array([counts for counts, _ in self.arrivals.batches])
+        rates = self.arrivals.batch_rates
+        coming = counts @ np.minimum(self.visits, 1)
+        levels, flows = (rates * counts.sum(axis=1)) @ np.minimum(coming, 1), rates @ coming
+        return float((levels[flows > 0] / flows[flows > 0]).max())
 
     def critical_scale(self) -> float:
         return self._critical_scale
@@ -199,7 +216,7 @@ class OpenDynamics(Dynamics):
             case "queue_product":
                 return Mean(lengths[:, :, None].astype(float) * lengths[:, None, :], pole=2)
             case "queue_pmf":
-                return Histogram(lengths, at["n"])
+                return Histogram(lengths, at["n"], levels_each=self.levels_per_customer())
             case "waiting":
                 return Mean(lengths - self.in_service(cells), pole=1)
             case "utilization":

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._errors import StudyError
 from pipeline.models import _levels as levels
 from pipeline.models._classes import no_return, reaching, recurrent_state
-from pipeline.models._dynamics import Stability, TooLarge
+from pipeline.models._dynamics import SEEN_BY_SERIES, Stability, TooLarge
 from pipeline.models._explored import FIRST_STATES, ReachableDynamics, Rewards
 from pipeline.models._reachable import Graph, Rules
 from pipeline.models._recurrence import Excursion, Prober
@@ -16,8 +16,6 @@ from pipeline.models._recurrence import Excursion, Prober
 # The direct method starts with so many states, or with up to so many to pass a threshold.
 FEWEST_STATES = 300
 MOST_FIRST_STATES = 100_000
-# The first orders of a series see about this far.
-SEEN_BY_SERIES = 10
 
 
 class RecurrentDynamics(ReachableDynamics):

@@ -34,9 +34,10 @@ class ShortestQueueDynamics(StationDynamics):
     def flows(self) -> None:
         return None
 
-    def depth(self) -> int:
+    def depth(self) -> int | None:
         """Nobody waits until every queue is busy."""
-        return self.queue_count * (super().depth() + 1) - 1
+        each = super().depth()
+        return None if each is None else self.queue_count * (each + 1) - 1
 
     def lap(self) -> int:
         return self.queue_count * super().lap()

@@ -47,6 +47,15 @@ MatrixByLength = Annotated[
 ]
 
 
+def _service_rate(moving: np.ndarray, ending: np.ndarray) -> float:
+    """Services per unit time at these rates, in the slowest phases that can trap the process."""
+    rates = moving + ending
+    return min(
+        float(stationary(rates[np.ix_(phases, phases)]) @ ending[phases].sum(axis=1))
+        for phases in closed_classes(rates)
+    )
+
+
 class MSP(Spec):
     """A Markovian service process: `S0` moves the phase, and `S1` also ends a service.
 
@@ -74,13 +83,12 @@ class MSP(Spec):
         return pairs
 
     def _saturated_rate(self) -> float:
-        """Services per unit time in a long queue, in the slowest phases it can be caught in."""
-        moving, ending = self._pairs()[-1]
-        rates = moving + ending
-        return min(
-            float(stationary(rates[np.ix_(phases, phases)]) @ ending[phases].sum(axis=1))
-            for phases in closed_classes(rates)
-        )
+        return _service_rate(*self._pairs()[-1])
+
+    def _slows_down(self) -> bool:
+        """Whether some queue is served more slowly than a shorter one."""
+        rates = np.array([_service_rate(*pair) for pair in self._pairs()])
+        return bool((rates[1:] < (1 - 1e-12) * rates[:-1]).any())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

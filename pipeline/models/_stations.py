@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.models._arrival_process import ArrivalProcess
 from pipeline.models._base import OpenModel
 from pipeline.models._bursts import ServicePhases
-from pipeline.models._dynamics import ByCell, Move, PhaseMean, Reward, Role
+from pipeline.models._dynamics import SEEN_BY_SERIES, ByCell, Move, PhaseMean, Reward, Role
 from pipeline.models._lattice import count_by_level
 from pipeline.models._open import OpenDynamics
 from pipeline.models._station import MSP, Station
@@ -92,8 +92,36 @@ class StationDynamics(OpenDynamics):
     def scales_by_load(self) -> bool:
         return all(sizes[0] == 1 for sizes in self._sizes)
 
-    def depth(self) -> int:
+    def depth(self) -> int | None:
+        if any(self._lengths_listed(queue) > SEEN_BY_SERIES for queue in range(self.queue_count)):
+            return None
         return int(np.where(np.isinf(self.limits), self.depths - 2, self.limits).max())
+
+    def _lengths_listed(self, queue: int) -> int:
+        """For how many queue lengths an msp gives its own rates."""
+        service = self.stations[queue].service
+        return max(len(service.S0), len(service.S1)) if isinstance(service, MSP) else 1
+
+    def series_obstacle(self) -> str:
+        for queue in self._slowing:
+            if self._lengths_listed(queue) > SEEN_BY_SERIES:
+                name = self.names[queue]
+                return f"a series misses that {name!r} slows down as it grows; use method direct"
+        return ""
+
+    def lap(self) -> int:
+        """Where service slows down, terms that had died away can rise again."""
+        return max(super().lap(), int(self.depths[self._slowing].max(initial=0)))
+
+    @cached_property
+    def _slowing(self) -> list[int]:
+        services = enumerate(station.service for station in self.stations)
+        return [
+            queue for queue, given in services if isinstance(given, MSP) and given._slows_down()
+        ]
+
+    def has_one_peak(self) -> bool:
+        return not self._slowing
 
     def state_count(self) -> float:
         if np.isinf(self.limits).any():

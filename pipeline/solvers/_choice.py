@@ -8,7 +8,7 @@ from pipeline._measures import LOAD_DERIVATIVE
 from pipeline.models._dynamics import Dynamics, Stability
 from pipeline.models._kinds import Model
 from pipeline.models._queue import Queue
-from pipeline.solvers._cost import relative_cost_by_size
+from pipeline.solvers._cost import transformations_by_cost
 from pipeline.solvers._layout import chain_measures
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers._tally import Budget, Tally
@@ -20,7 +20,8 @@ logger = logging.getLogger(__name__)
 # whose series need an order of ten times their highest level.
 SMALL_CHAIN = 50_000
 BRIEF_LOAD = "load, briefly"
-_BRIEF_WORK = 1e6
+# In coefficients, which cost over ten times as much where levels are solved by sweeps.
+_BRIEF_WORK, _BRIEF_SWEPT_WORK = 1e6, 1e5
 
 
 def choose_methods(model: Model, dynamics: Dynamics, request: Request) -> list[str]:
@@ -47,12 +48,11 @@ def _choose_transformations(dynamics: Dynamics, asked: str) -> tuple[list[str], 
     """The likely cheapest, and the ones to fall back on."""
     if asked != "auto":
         return [asked], []
-    if not dynamics.scales_by_load():
-        return ["size"], []
-    if relative_cost_by_size(dynamics) > 0.5:
-        return ["load"], ["size"]
+    best, *others = transformations_by_cost(dynamics)
+    if best == "load" or "load" not in others:
+        return [best], others
     # The series in the load serves all loads at once, so it is worth a try while it is cheap.
-    return [BRIEF_LOAD, "size"], ["load"]
+    return [BRIEF_LOAD, best], others
 
 
 def solve_steady(
@@ -118,6 +118,9 @@ def _attempt(
             sure = np.array([dynamics.stability(s) is Stability.STABLE for s in scales[points]])
             tally.advise(points[~sure], "psa: it is not known to be stable; use method direct")
             points = points[sure]
-        transformation, work = ("load", _BRIEF_WORK) if method == BRIEF_LOAD else (method, np.inf)
+        transformation, work = method, np.inf
+        if method == BRIEF_LOAD:
+            swept = dynamics.counter_count() > 2 and dynamics.has_feedback()
+            transformation, work = "load", _BRIEF_SWEPT_WORK if swept else _BRIEF_WORK
         if len(points):
             solve_by_series(dynamics, transformation, scales, points, request, tally, budget, work)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pipeline.models._base import OpenModel
-from pipeline.models._dynamics import Dynamics, TooLarge
+from pipeline.models._dynamics import Dynamics, Role, TooLarge
 from pipeline.models._queue import Queue
 from pipeline.solvers._request import Cost, Curve, Request
 from pipeline.solvers._scales import time_scales
@@ -13,6 +13,7 @@ from pipeline.solvers.matrix_analytic._small import is_small
 
 _SECONDS_A_COEFFICIENT = 2e-8
 _SECONDS_A_POINT = 1e-5
+_MOST_LAPS = 2
 _UNEXPLORED = Cost(0.2, 1e8)
 
 
@@ -21,7 +22,21 @@ def series_bytes(cells: np.ndarray, states: np.ndarray, counters: int) -> np.nda
     return 28 * states + (60 + 40 * counters) * cells
 
 
-def relative_cost_by_size(dynamics: Dynamics) -> float:
+def transformations_by_cost(dynamics: Dynamics) -> list[str]:
+    """Those of the power series that are worth trying, the likely cheapest first."""
+    # Withholding feedback spares dozens of sweeps a level, and takes some 1.5 times the order.
+    # Two queues' levels are factored cheaply; with five, or many laps, the order costs more.
+    withhold = dynamics.counter_count() in (3, 4) and dynamics.has_feedback()
+    withhold = withhold and dynamics.moves_behind([Role.FEEDBACK]) <= _MOST_LAPS
+    by_point = ["feedback", "size"] if withhold else ["size"]
+    if not dynamics.scales_by_load():
+        return by_point
+    if _relative_cost_by_size(dynamics) <= 0.5 or (withhold and dynamics.reach() > 1):
+        return [*by_point, "load"]
+    return ["load", by_point[0]]
+
+
+def _relative_cost_by_size(dynamics: Dynamics) -> float:
     """The work of the size transformation over that of the load's, from the calibration models.
 
     With batches of up to M, the first needs about 1.2 √M times the order, and the second reaches
@@ -45,7 +60,7 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     # Convergence takes about this many orders on lines of queues with moderate variability.
     load = min(time_scales(curve, dynamics).max() * (dynamics.load() or 0), 0.98)
     order = math.ceil(4 - math.log10(solver.tolerance) * (1 + 3 * load))
-    solves = len(curve) if relative_cost_by_size(dynamics) <= 0.5 else 1
+    solves = 1 if transformations_by_cost(dynamics)[0] == "load" else len(curve)
     try:
         cells, states = map(np.cumsum, dynamics.census(order * min(dynamics.reach(), 2)))
     except TooLarge:

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
 SOLVER_REVISION = 1
 
+_Transformation = Literal["auto", "load", "size", "feedback", "paper"]
+
 
 class Solver(Spec):
     """The `solver` section of a study."""
 
     method: Annotated[Literal["auto", "psa", "matrix_analytic", "direct"], KEYWORD] = "auto"
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-6
-    transformation: Annotated[Literal["auto", "load", "size", "paper"], KEYWORD] = "auto"
+    transformation: Annotated[_Transformation, KEYWORD] = "auto"
     budget_seconds: Positive = 60.0
     budget_gigabytes: Positive = 4.0
 

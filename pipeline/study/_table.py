@@ -146,7 +146,7 @@ def _column(
         numbers = numbers.astype(np.int64) if whole else numbers
         return Column(numbers, numbers)
     values = np.empty(len(texts), dtype=object)
-    is_numeric = np.isnan(numbers).mean() < 0.5
+    is_numeric = bool(np.isnan(numbers).mean() < 0.5)
     for index, (text, line) in enumerate(zip(texts, lines, strict=True)):
         if (number := known[text]) is not None:
             values[index] = int(number) if number.is_integer() and abs(number) < 2**53 else number

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.stats import poisson as poisson_law
 
 import pipeline
-from tests.solvers.helpers import assert_exact, assert_honest, fit, line, poisson, station
+from tests.solvers.helpers import FAILED, assert_exact, assert_honest, fit, line, poisson, station
 
 BY_LOAD = {"method": "psa", "transformation": "load", "budget_seconds": 0.5}
 
@@ -126,3 +126,97 @@ def test_a_rare_and_very_long_service(method):
     assert_exact(
         pipeline.solve(model, "total_mean", method=method, tolerance=1e-4), total_mean=truth
     )
+
+
+def by_direct(model, measure, at=None):
+    exact = pipeline.solve(model, measure, at, "direct", 1e-11)
+    assert exact.status == 1
+    return exact[measure].values, exact[f"{measure}_error"].values
+
+
+def assert_agrees_with_direct(model, measure, at=None, **options):
+    result = pipeline.solve(model, measure, at, "psa", **options)
+    truth, error = by_direct(model, measure, at)
+    assert result.status == 1
+    assert (abs(result[measure] - truth) <= result[f"{measure}_error"] + error).all()
+
+
+def thinned(share, *stations, **fields):
+    return line(*stations, **fields) | {"routing": {"kind": "table", "next": {"a": {"b": share}}}}
+
+
+@pytest.mark.parametrize(
+    ("measure", "n"), [("queue_pmf", 14), ("queue_pmf", 23), ("total_tail", 18)]
+)
+def test_a_probability_that_rare_batches_reach_first(measure, n):
+    arrivals = poisson(batch=[1 - 1e-5, 0, 0, 0, 0, 0, 0, 1e-5])
+    model = thinned(0.02, station(2, servers=4), station(30), arrivals=arrivals, load=0.6)
+    assert_agrees_with_direct(model, measure, {"n": [n]}, tolerance=1e-4)
+
+
+def test_a_capacity_that_few_of_each_batch_come_to():
+    arrivals = poisson(batch=[0, 0, 0, 0, 1])
+    model = thinned(0.001, station(0.9), station(909, 2, capacity=12), arrivals=arrivals, load=0.28)
+    assert_agrees_with_direct(model, "queue_mean", tolerance=1e-5, transformation="size")
+
+
+@pytest.mark.parametrize("transformation", ["feedback", "paper"])
+def test_many_servers_in_a_loop_that_few_leave(transformation):
+    model = line(station(1), station(2, servers=5), load=0.3)
+    model["routing"] = {"kind": "table", "next": {"a": {"b": 0.99}, "b": {"a": 1}}}
+    second = birth_and_death([0.3 * 0.99 * 2 / 5], 5, 300)["total_mean"][0]
+    options = {"method": "psa", "transformation": transformation, "budget_seconds": 0.3}
+    result = pipeline.solve(model, "queue_mean", tolerance=1e-4, **options)
+    assert_honest(result, queue_mean=[0.3 / 0.7, second])
+
+
+@pytest.mark.parametrize("share", [1e-6, 1e-9, 1e-13])
+def test_a_slow_queue_that_hardly_anyone_visits(share):
+    """The series loses as many digits as the rates are apart, and has to say so."""
+    model = line(station(0.4), station(0.4 / share**0.5), station(0.5 / share), load=0.5)
+    onward = {"a": {"b": share**0.5}, "b": {"c": share**0.5}}
+    model["routing"] = {"kind": "table", "next": onward}
+    truth = [2 / 3, 2 / 3, 1]
+    by_series = pipeline.solve(model, "queue_mean", method="psa", budget_seconds=0.5)
+    assert_honest(by_series, queue_mean=truth)
+    assert (by_series.status == 1) == (share > 1e-8)
+
+
+def test_losses_beyond_the_direct_methods_cut():
+    model, loss = line(station(capacity=13), load=0.2), 0.8 * 0.2**13 / (1 - 0.2**14)
+    result = pipeline.solve(model, "sojourn_mean", method="direct", tolerance=1e-3)
+    mean = birth_and_death([0.2], 1, 13)["total_mean"][0]
+    assert_exact(result, sojourn_mean=mean / (0.2 * (1 - loss)))
+    queue = {"kind": "queue", "arrivals": poisson(0.2), **station(capacity=13)}
+    result = pipeline.solve(queue, "throughput", method="direct", tolerance=1e-3)
+    assert_exact(result, throughput=0.2 * (1 - loss))
+
+
+def by_length(*stretches):
+    """An exponential server of rate 1 / load for so many lengths each, and the mean number."""
+    loads = np.concatenate([np.full(count, load) for load, count in stretches])
+    weights = np.cumprod([1, *loads, *np.full(3000, loads[-1])])
+    rates = 1 / loads[:, None, None]
+    mean = weights @ np.arange(len(weights)) / weights.sum()
+    return {"service": {"kind": "msp", "S0": -rates, "S1": rates}}, mean
+
+
+@pytest.mark.parametrize(
+    "stretches",
+    [
+        [(0.59, 56), (1.6, 56), (0.9, 1)],
+        [(0.28, 21), (3.43, 41), (0.38, 1)],
+        [(0.43, 1), (1.18, 32), (0.9, 1)],
+        [(2.1, 3), (0.82, 39), (0.77, 1)],
+        [(0.1, 4), (3.5, 5), (0.5, 1)],
+    ],
+)
+def test_service_whose_speed_changes_with_the_queue(stretches):
+    queue, mean = by_length(*stretches)
+    result = pipeline.solve(line(queue, station(0.2)), "queue_mean", tolerance=1e-4)
+    assert_exact(result.sel(queue="a"), queue_mean=mean)
+    by_series = pipeline.solve(line(queue), "total_mean", tolerance=1e-4, **BY_LOAD)
+    if by_series.status == FAILED:
+        assert "slows down" in by_series.message.item()
+    else:
+        assert_honest(by_series, total_mean=mean)

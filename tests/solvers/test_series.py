@@ -62,7 +62,7 @@ def test_a_series_that_cannot_be_given(arguments, words):
         pipeline.series(CASES["series-3"]["model"], **arguments)
 
 
-@pytest.mark.parametrize("transformation", ["load", "size", "paper"])
+@pytest.mark.parametrize("transformation", ["load", "size", "feedback", "paper"])
 @pytest.mark.parametrize("name", ["feedback", "round-robin", "mmpp-batch", "setup", "multi-server"])
 def test_every_transformation_gives_the_same_answer(name, transformation):
     model, rows = CASES[name]["model"], CASES[name]["expect"]
@@ -144,3 +144,20 @@ def test_a_derivative_beside_a_measure_that_the_series_lacks():
     model = {"kind": "queue", "arrivals": poisson(0.5), **station()}
     result = pipeline.solve(model, ["wait_cdf", "total_mean_load_derivative"], {"x": [2]})
     assert_exact(result, wait_cdf=1 - 0.5 / np.e, total_mean_load_derivative=4)
+
+
+@pytest.mark.parametrize(
+    ("queues", "batch", "leave", "chosen"),
+    [
+        (3, [0.5, 0, 0.5], 0.5, "feedback"),
+        (3, [1], 0.5, "load"),
+        (3, [0.5, 0.5], 0.02, "load"),
+        (2, [0.5, 0.5], 0.5, "load"),
+    ],
+)
+def test_feedback_is_withheld_where_that_is_cheaper(queues, batch, leave, chosen):
+    model = line(*[station(1, 0.5)] * queues, arrivals=poisson(batch=batch), load=0.85)
+    model["routing"] = {"kind": "cycle", "leave": leave}
+    result = pipeline.solve(model, ["utilization", "total_mean"], tolerance=1e-4)
+    assert result.method.item().startswith(f"psa ({chosen},")
+    assert_exact(result, utilization=0.85 * (1 - leave) ** np.arange(queues))

@@ -93,7 +93,7 @@ def _solve(
     # A solve need not be much finer than its truncation.
     precision = max(1e-3 * request.solver.tolerance, 0.01 * cut.expected_mass * bool(escape.any()))
     guess = np.repeat(cut.guess(dynamics.extents(chain.cells)), np.diff(chain.grid.offset))
-    vectors = stationary_vectors(rates, start, guess, precision, budget)
+    vectors = stationary_vectors(rates, start, guess, precision, budget, dynamics.has_one_peak())
     # No truncation is surer than the states at its cut, even along a cap that has hardly moved.
     heavier = vectors[0] * (1 + SAFETY * (escape > 0))
     vectors = np.vstack([vectors, heavier / heavier.sum()])
@@ -135,7 +135,9 @@ def _with_truncation_errors(
         change = np.abs(value - previous.values[name]) + previous.errors[name] + 1e-300
         # What the smaller chain did not reach may lie mostly beyond this one too.
         unreached = (previous.values[name] == 0) * solution.cut_mass * solution.top_level
-        errors[name] = solution.errors[name] + remaining * change + unreached
+        # A reward may change only beyond both cuts, as a throughput does at a capacity.
+        unseen = solution.cut_mass * np.abs(value)
+        errors[name] = solution.errors[name] + remaining * change + unreached + unseen
     return errors
 
 

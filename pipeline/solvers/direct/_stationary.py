@@ -4,41 +4,70 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pipeline.models._matrices import stationary
+from pipeline.chains._traps import has_trap
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers._tally import Budget
+from pipeline.solvers.direct._elimination import Band
 from pipeline.solvers.direct._multilevel import Level
 from pipeline.solvers.direct._relaxation import imbalance
 
-_DENSE = 400
+# Elimination is the quicker way up to this many operations in all, or this many a state.
+_FEW_OPERATIONS, _FEW_A_STATE = 400**3, 5000
+_SECONDS_AN_OPERATION = 5e-10
 _MAX_ROUNDS = 20
 _STEPS_A_ROUND = 25
 _REDUCTION = 1e-3
 # With more moves than this between its parts, a chain may hide a wrong balance in the rounding.
 _SLOW_MIXING = 1e9
+_TOO_SLOW = 1e12
+_DISTRUST = 10
 
 
 def stationary_vectors(
-    rates: sparse.csr_array, start: np.ndarray, guess: np.ndarray, precision: float, budget: Budget
+    rates: sparse.csr_array,
+    start: np.ndarray,
+    guess: np.ndarray,
+    precision: float,
+    budget: Budget,
+    one_peak: bool,
 ) -> np.ndarray:
     """The best solution in row 0, and in further rows others that it cannot be told from.
 
-    They are the iterate before the last and, if the chain mixes very slowly, the end of an
-    iteration from another start.
+    Elimination needs no others. After an iteration they are the iterate before the last and, if
+    the chain mixes very slowly, the end of an iteration from another start.
     """
     kept = _recurrent_states(rates, start)
     if len(kept) < len(start):
         rates = rates[kept][:, kept]
-    if len(kept) <= _DENSE:
-        found = [stationary(rates.toarray())]
-    else:
-        inflow = sparse.csr_array(rates.T)
-        found, condition = _iterate(inflow, guess[kept], precision, budget)
-        if not condition < _SLOW_MIXING:
-            found += _iterate(inflow, np.geomspace(1, 1e-30, len(kept)), precision, budget)[0]
+    found = _solutions(rates, guess[kept], precision, budget, one_peak)
     vectors = np.zeros((len(found), len(start)))
     vectors[:, kept] = found
     return vectors
+
+
+def _solutions(
+    rates: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget, one_peak: bool
+) -> list[np.ndarray]:
+    band = Band(rates)
+    is_quick = band.operations <= max(_FEW_OPERATIONS, _FEW_A_STATE * len(guess))
+    if is_quick and band.bytes < budget.bytes and np.isfinite(exact := band.stationary()).all():
+        return [exact]
+    inflow = sparse.csr_array(rates.T)
+    found, condition = _iterate(inflow, guess, precision, budget)
+    if condition < _SLOW_MIXING and (one_peak or not has_trap(rates, int(found[0].argmax()))):
+        return found
+    # A truncation may be followed by larger ones, so it gets only a part of the time.
+    step, seconds = f"eliminating {len(guess):,} states", _SECONDS_AN_OPERATION * band.operations
+    refusal = budget.part(0.3).refusal(step, seconds, band.bytes)
+    if not refusal and np.isfinite(exact := band.stationary()).all():
+        return [exact]
+    if condition < _TOO_SLOW:
+        others, condition = _iterate(inflow, np.geomspace(1, 1e-30, len(guess)), precision, budget)
+        if condition < _TOO_SLOW:
+            # Both may be off in the same direction.
+            return found + [found[0] + _DISTRUST * (other - found[0]) for other in others]
+    remedy = refusal or "make the rarest moves less rare"
+    raise Unsolvable(f"the chain mixes too slowly for an iteration, and {remedy}")
 
 
 def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
@@ -64,7 +93,10 @@ def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
 def _iterate(
     inflow: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget
 ) -> tuple[list[np.ndarray], float]:
-    """The last iterate and the one before it, and how slowly the chain mixes."""
+    """The last iterate and the one before it, and how slowly the chain mixes.
+
+    That is infinite if the iteration does not converge.
+    """
     level = Level(inflow, Level(inflow, guess).estimate)
     vector, change = level.estimate, np.inf
     for _ in range(_MAX_ROUNDS):
@@ -82,7 +114,7 @@ def _iterate(
         if change > 0.5 or not converged:
             level = Level(inflow, vector)
             vector = vector if converged else level.estimate
-    raise Unsolvable(f"the iteration on {len(guess):,} states does not converge; try method psa")
+    return [vector, previous], np.inf
 
 
 def _correction(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipeline.models._matrices import stationary
+from pipeline.models._matrices import inverse_from_row_sums, stationary
 from pipeline.solvers.matrix_analytic._census import followers
-from pipeline.solvers.matrix_analytic._matrices import horner, inverse_from_row_sums, renewed
+from pipeline.solvers.matrix_analytic._matrices import horner, renewed
 from pipeline.solvers.matrix_analytic._passage import solve_generator
 from pipeline.solvers.matrix_analytic._server import Server
 

@@ -71,7 +71,7 @@ class Completions:
             zero=zero,
             moments=moments,
             complement=complement,
-            kinks=lambda: Kinks.at_zero(zero, found[:1].sum(axis=0) @ ending),
+            kinks=lambda: Kinks.at_zero(zero, (found[:1].sum(axis=0) @ ending).item()),
             grain=gap,
             reach=RIPPLES * self._band * self._servers * gap * regular,
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from pipeline.models._matrices import exit_rates
+from pipeline.models._matrices import exit_rates, inverse_from_row_sums
 
 # Ordinary elimination loses digits when a generator's rates exceed the shift by more than this.
 _STIFF = 30
@@ -96,28 +96,6 @@ def last_column(matrix: np.ndarray) -> np.ndarray:
     """The series in a function of a `bordered` matrix."""
     size = matrix.shape[1] // 4
     return matrix[:, -size:].reshape(4, -1, size)[2::-1]
-
-
-def inverse_from_row_sums(moves: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """The inverse of the matrix with off-diagonal entries -`moves` and these row sums.
-
-    Halves are eliminated in turn, and every diagonal comes from row sums. Nothing is subtracted,
-    so each entry is accurate however near to singular the matrix is.
-    """
-    if len(sums) == 1:
-        return 1 / sums[:, None]
-    half = len(sums) // 2
-    out, back = moves[:half, half:], moves[half:, :half]
-    first = inverse_from_row_sums(moves[:half, :half], sums[:half] + out.sum(axis=1))
-    out, returning = first @ out, back @ first
-    second = inverse_from_row_sums(
-        moves[half:, half:] + back @ out, sums[half:] + returning @ sums[:half]
-    )
-    inverse = np.empty(moves.shape, dtype=sums.dtype)
-    inverse[half:, half:], inverse[:half, half:] = second, out @ second
-    inverse[half:, :half] = second @ returning
-    inverse[:half, :half] = first + inverse[:half, half:] @ returning
-    return inverse
 
 
 def resolvent(rate: complex, Q: np.ndarray, block: int) -> np.ndarray:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from pipeline.models._matrices import inverse_from_row_sums
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._matrices import inverse_from_row_sums, with_row_sums
+from pipeline.solvers.matrix_analytic._matrices import with_row_sums
 
 # Maps a matrix to its next iterate, and [[X, E], [0, X]] to the same form with the derivative.
 Step = Callable[[np.ndarray], np.ndarray]

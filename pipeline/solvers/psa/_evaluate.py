@@ -8,6 +8,7 @@ from pipeline.solvers.psa._recursion import Recursion
 
 SAFETY = 5.0
 ROUNDING = 1e-12
+_STIFF = 100.0
 _SHORT_SPELL = 2.0
 _SLACK = 0.15
 
@@ -23,7 +24,7 @@ def evaluate(
         recursion.norms,
         pole=(G + recursion.scale / recursion.dynamics.critical_scale()) / (1 + G),
         pole_orders=table.poles,
-        binned=np.arange(len(table.poles)) >= table.unbinned,
+        bin_levels=table.bin_levels,
     )
     thetas = (1 + G) * gammas / (1 + G * gammas)
     readings = read(series, thetas, recursion.sight, G)
@@ -38,6 +39,7 @@ def evaluate(
     scales = (recursion.scale * gammas[:, None]).repeat(readings.shape[1], axis=1)
     rank = -1 - int(OUTLIER_SHARE * (readings.shape[1] - OTHERS))
     astray = _may_be_astray(recursion, gammas, thetas)
+    rounding = shared_rounding(recursion)
     values, errors = {}, {}
     for name, found in measuring(scales, table.by_name(readings), slopes).items():
         values[name] = found[:, 0]
@@ -45,9 +47,14 @@ def evaluate(
         error = SAFETY * (
             apart[:, :OTHERS].max(axis=1) + np.sort(apart[:, OTHERS:], axis=1)[:, rank]
         )
-        errors[name] = error + ROUNDING * np.abs(values[name])
+        errors[name] = error + rounding * np.abs(values[name])
         errors[name][astray] = np.inf
     return values, errors
+
+
+def shared_rounding(recursion: Recursion) -> float:
+    """The relative error that all readings have alike, and that no order removes."""
+    return ROUNDING * max(1, recursion.stiffness / _STIFF)
 
 
 def _may_be_astray(recursion: Recursion, gammas: np.ndarray, thetas: np.ndarray) -> np.ndarray:

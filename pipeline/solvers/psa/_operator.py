@@ -131,7 +131,8 @@ class LevelFactors:
         self._room -= entries
         # Factoring costs about as much as 100 uses, and a level is used some 20 times.
         by_sweeps = self.sweeps * (between.nnz + 4 * len(down))
-        self._pays = self._room > 2 * entries and (level < 8 or 6 * entries < by_sweeps)
+        slight = level < 8 and len(down) < 1000
+        self._pays = self._room > 2 * entries and (slight or 6 * entries < by_sweeps)
 
 
 def _factor(matrix: sparse.csr_array) -> tuple[np.ndarray, ...]:

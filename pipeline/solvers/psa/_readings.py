@@ -27,12 +27,12 @@ class Series(NamedTuple):
     norms: np.ndarray  # the same for the total probability; one row for all
     pole: float  # one over the θ at which the model becomes unstable
     pole_orders: np.ndarray
-    binned: np.ndarray  # which are probabilities of a histogram, and may not have begun yet
+    bin_levels: list[float]  # of the last rows, which are probabilities of a histogram
 
     def derivative(self) -> "Series":
         powers = np.arange(1, len(self.norms))
         terms, sizes, norms = (part[..., 1:] * powers for part in self[:3])
-        return Series(terms, sizes, norms, self.pole, self.pole_orders + 1, self.binned)
+        return Series(terms, sizes, norms, self.pole, self.pole_orders + 1, self.bin_levels)
 
 
 def read(series: Series, thetas: np.ndarray, sight: Sight, G: float) -> np.ndarray:
@@ -49,10 +49,14 @@ def read(series: Series, thetas: np.ndarray, sight: Sight, G: float) -> np.ndarr
     blind = np.full((1, 1, count), not clear)
     if clear and sight.gap > 1:
         blind = _skips_terms(series, window, sight.gap)
+    first_bin = count - len(series.bin_levels)
+    for row, level in enumerate(series.bin_levels, first_bin):
+        first_term = int(np.argmax(series.sizes[row] > 0))
+        blind[..., row] |= not sight.has_reached(level, first_term, length - 1, G)
     # The readings of a rare event whose terms have only begun are all near 0, and so agree.
     late = ~series.sizes[:, : _LATE_ONSET + 1].any(axis=1)
     if late.any():
-        late &= series.sizes.any(axis=1) | series.binned
+        late[:first_bin] &= series.sizes[:first_bin].any(axis=1)
         apart = np.quantile(np.abs(others - best), 1 - OUTLIER_SHARE, axis=1, keepdims=True)
         blind = blind | (late & ~(apart < 0.01 * np.abs(best)))
     if blind.any():

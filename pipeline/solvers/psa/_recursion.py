@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.chains._chain import build_chain
+from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.models._dynamics import Dynamics
+from pipeline.chains._traps import has_trap
+from pipeline.models._dynamics import SEEN_BY_SERIES, Dynamics, Role
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
 from pipeline.solvers.psa._sight import longest_rise, sight
-from pipeline.solvers.psa._sweep import compute_orders
+from pipeline.solvers.psa._sweep import Operator, compute_orders
 
 
 class Recursion:
@@ -25,7 +27,7 @@ class Recursion:
         at: Mapping[str, np.ndarray],
         max_bytes: float,
     ) -> None:
-        if obstacle := dynamics.series_obstacle():
+        if obstacle := dynamics.series_obstacle() or _valley(dynamics, scale):
             raise Unsolvable(obstacle)
         self.dynamics = dynamics
         self.transformation = transformation
@@ -60,6 +62,7 @@ class Recursion:
         self.table = RewardTable(self.dynamics, self.chain, self._rewards, self._at)
         self._op = op = prepare(self.chain, self.transformation, self.scale, len(self._environment))
         self._factors = self.level_factors.covering(op, self.chain) if op.cyclic else None
+        self.stiffness = _stiffness(op, self.dynamics)
         if len(self._y) not in (0, len(op.outflow) - 1):
             # A longer rise has come into view, and its power of γ has no history.
             self.restart(self.G)
@@ -74,6 +77,23 @@ class Recursion:
         equations = (self._op, self._factors, self.table.weights, self._environment)
         compute_orders(*equations, x, y.reshape(-1), self.G, self._sums, self.order + 1, order)
         self.order = order
+
+
+def _valley(dynamics: Dynamics, scale: float) -> str:
+    """Why a finite chain with two peaks has no series that can be trusted, if it is one."""
+    if dynamics.load() is not None or not SEEN_BY_SERIES < dynamics.state_count() < np.inf:
+        return ""
+    chain = build_chain(dynamics, dynamics.cells_within(dynamics.first_caps(scale)))
+    if has_trap(transition_rates(chain, scale).between, 0):
+        return "a series misses states that are rarely reached and rarely left; use method direct"
+    return ""
+
+
+def _stiffness(op: Operator, dynamics: Dynamics) -> float:
+    """How much cancels: the arrivals in the slowest phase, or a customer's moves round a loop."""
+    holding = op.cell_factors.scale
+    arrivals = np.abs(op.outflow[1:]).max() * holding[np.isfinite(holding)].max(initial=0)
+    return max(arrivals, dynamics.moves_behind(Role) if op.cyclic else 0.0)
 
 
 def _padded(array: np.ndarray, *shape: int) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from pipeline.chains._chain import Chain, level_jumps
 from pipeline.models._dynamics import Dynamics
+from pipeline.solvers.psa._terms import WITHHELD_ROUTING
 
 _MARGIN = 6
 _FAINTEST = 1e-4
@@ -22,6 +23,7 @@ _SHORT_GAP = 4
 class Sight(NamedTuple):
     threshold: float  # the power of γ by which all of the model's structure has shown itself
     gap: int  # for how many orders the terms may pause
+    pace: float = 1.0  # the powers of γ that arrivals usually take to add a level
 
     @property
     def window(self) -> int:
@@ -32,12 +34,25 @@ class Sight(NamedTuple):
         """If not, only the convergence of the states' own series can be trusted."""
         if order < 2 * self.threshold + self.window + _MARGIN:
             return False
-        # The mapping spreads γᵏ over the orders around k (1 + G), and leaves little of it earlier.
         power = int(self.threshold) + self.gap - 1
-        if order >= power * (1 + G) or self.gap > _SHORT_GAP:
-            return order >= power * (1 + G)
-        share = math.lgamma(order + 1) - math.lgamma(power + 1) - math.lgamma(order - power + 1)
-        return share + (order - power) * math.log(G) - order * math.log1p(G) > math.log(_FAINTEST)
+        return order >= power * (1 + G) if self.gap > _SHORT_GAP else _shows(power, order, G)
+
+    def has_reached(self, level: float, first_term: int, order: int, G: float) -> bool:
+        """Whether a probability that takes this many levels of arrivals has shown its bulk.
+
+        Rare large batches give it faint terms long before. The approximants fit those, and go on
+        agreeing until as many terms have followed the bulk as came before it.
+        """
+        power = math.ceil(level * self.pace)
+        return order >= max(power, 2 * power - first_term) + _MARGIN and _shows(power, order, G)
+
+
+def _shows(power: int, order: int, G: float) -> bool:
+    """The mapping spreads γᵏ over the orders around k (1 + G), and leaves little of it earlier."""
+    if order >= power * (1 + G):
+        return True
+    share = math.lgamma(order + 1) - math.lgamma(power + 1) - math.lgamma(order - power + 1)
+    return share + (order - power) * math.log(G) - order * math.log1p(G) > math.log(_FAINTEST)
 
 
 def sight(dynamics: Dynamics, transformation: str) -> Sight:
@@ -46,9 +61,15 @@ def sight(dynamics: Dynamics, transformation: str) -> Sight:
         return Sight(math.inf, 1)
     if transformation == "load":
         spacing = dynamics.arrival_spacing()
-        return Sight((depth + 1) * spacing, max(dynamics.lap() + 1, spacing))
-    routing = dynamics.counter_count() if transformation == "paper" else 0
-    return Sight(depth + 1 + routing, max(dynamics.lap() + 1, dynamics.reach()))
+        pace = spacing / dynamics.mean_rise()
+        return Sight((depth + 1) * spacing, max(dynamics.lap() + 1, spacing), pace)
+    # A customer who has been round a loop many times has as many more factors γ.
+    withheld = WITHHELD_ROUTING[transformation]
+    behind = dynamics.moves_behind(withheld) if withheld else 0.0
+    each = dynamics.levels_per_customer() + behind
+    longest_path = dynamics.counter_count() if withheld else 0
+    threshold = round(depth * each + behind) + 1 + longest_path
+    return Sight(threshold, max(round(dynamics.lap() * each) + 1, dynamics.reach()), 1 + behind)
 
 
 def longest_rise(chain: Chain) -> int:

@@ -6,12 +6,13 @@ from pipeline.models._dynamics import Dynamics, TooLarge
 from pipeline.solvers._measuring import Measuring
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers._tally import Budget, Tally, excess_of
-from pipeline.solvers.psa._evaluate import credible, evaluate
+from pipeline.solvers.psa._evaluate import credible, evaluate, shared_rounding
 from pipeline.solvers.psa._recursion import Recursion
 from pipeline.solvers.psa._schedule import Schedule, stalled
 
 # A point is given up when its error has not fallen for this many orders, and half of all.
 _PATIENCE = 100
+_ROUNDED = "rounding errors set the limit; loosen the tolerance, or try method direct"
 
 
 def solve_by_series(
@@ -51,7 +52,10 @@ def solve_by_series(
             best[points[improved]], best_order[points[improved]] = excess[improved], order
             hopeless = (excess > 1) & (order > 2 * best_order[points] + unseen + _PATIENCE)
             tally.advise(points[hopeless], f"psa ({transformation}): {stalled(order)}")
-            points = points[(excess > 1) & ~hopeless]
+            least = shared_rounding(recursion) / tally.tolerance
+            rounded = (excess > 1) & (excess < 2 * least) & (least > 1)
+            tally.advise(points[rounded], f"psa ({transformation}): {_ROUNDED}")
+            points = points[(excess > 1) & ~hopeless & ~rounded]
             if not len(points):
                 return
     except (Unsolvable, TooLarge) as reason:

@@ -2,7 +2,9 @@
 
 - `load`: every move of the arrival process has a factor γ, which is then the load.
 - `size`: a move that rises k levels has a factor γᵏ, and its stand-in 1 - γᵏ.
-- `paper`: as `size`, and routing has a factor γ too; see van den Hout and Blanc, "The
+- `feedback`: as `size`, and routing back to an earlier queue has a factor γ too. Q₀ then has no
+  cycles within a level, so one pass solves it.
+- `paper`: as `size`, and all routing has a factor γ too; see van den Hout and Blanc, "The
   Power-Series Algorithm for Markovian Queueing Networks", section 3.
 """
 
@@ -16,6 +18,7 @@ from pipeline.models._dynamics import Role
 
 # The groups of a regime's terms: the parts of Q₀, then those of all other Qₖ.
 LOCAL, ACROSS, DOWN, RAISED, GROUPS = range(5)
+WITHHELD_ROUTING = {"size": [], "feedback": [Role.FEEDBACK], "paper": [Role.FEEDBACK, Role.ROUTING]}
 
 
 class Terms(NamedTuple):
@@ -40,7 +43,7 @@ def transform(chain: Chain, transformation: str, scale: float) -> tuple[Terms, i
         power, rate = arrival[slot].astype(np.int64), rate[slot]
         reach = int(jump[known].max(initial=1))
     else:
-        routed = (slots.role == Role.ROUTING) & (transformation == "paper")
+        routed = np.isin(slots.role, WITHHELD_ROUTING[transformation])
         powers = np.maximum(jump, routed)
         # A rise past the truncation has a power beyond every order that the chain can give.
         cut = ~known[slots.parent] & ~scaffold

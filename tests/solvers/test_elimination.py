@@ -1,0 +1,86 @@
+"""Elimination within a band, and the iteration that it stands in for."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, sparse
+
+import pipeline
+from pipeline.chains._traps import has_trap
+from pipeline.solvers._tally import Budget
+from pipeline.solvers.direct._elimination import Band
+from pipeline.solvers.direct._stationary import _iterate
+from tests.solvers.helpers import FAILED, INEXACT, assert_exact, assert_honest
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.integers(2, 300), st.integers(1, 9), st.integers(1, 9), st.integers(0, 10**6))
+def test_elimination_and_iteration_find_the_null_vector(size, back, ahead, seed):
+    random = np.random.default_rng(seed)
+    rates = np.tril(np.triu(random.random((size, size)) ** 8, -back), ahead)
+    rates = rates * (1 - np.eye(size)) + np.eye(size, k=1) + 2 * np.eye(size, k=-1)
+    truth = linalg.null_space((rates - np.diag(rates.sum(axis=1))).T)[:, 0]
+    truth /= truth.sum()
+    assert Band(sparse.csr_array(rates)).stationary() == pytest.approx(truth, abs=1e-10)
+    found, _ = _iterate(sparse.csr_array(rates.T), np.ones(size), 1e-12, Budget(10, 1e9))
+    assert found[0] == pytest.approx(truth, abs=1e-9)
+
+
+def test_a_valley_deeper_than_floating_point():
+    ups = np.r_[np.full(400, 0.1), np.full(400, 10.0)]
+    found = Band(sparse.diags_array([ups, np.ones(800)], offsets=[1, -1]).tocsr()).stationary()
+    assert found[[0, 400, 800]] == pytest.approx([0.45, 0, 0.45], rel=1e-11)
+
+
+def two_wells(width):
+    """A birth-and-death chain with a second, slight peak, beside an independent uniform counter."""
+    ups = np.select([np.arange(150) < 49, np.arange(150) < 96], [0.37, 2.18], 0.47)
+    weights = np.cumprod([1, *ups])
+    model = {
+        "kind": "markov_chain",
+        "variables": {"n": 0, "m": 0},
+        "transitions": [
+            {
+                "guard": "n < 150",
+                "rate": "0.37 if n < 49 else 2.18 if n < 96 else 0.47",
+                "change": {"n": 1},
+            },
+            {"guard": "n > 0", "rate": 1, "change": {"n": -1}},
+            {"guard": f"m < {width - 1}", "rate": 1, "change": {"m": 1}},
+            {"guard": "m > 0", "rate": 1, "change": {"m": -1}},
+        ],
+        "rewards": {"mean": "n"},
+    }
+    return model, weights @ np.arange(151) / weights.sum()
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+@pytest.mark.parametrize("width", [4, 120])
+def test_a_second_peak_behind_a_valley(width, tolerance):
+    model, mean = two_wells(width)
+    assert_exact(pipeline.solve(model, "mean", method="direct", tolerance=tolerance), mean=mean)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_a_valley_is_not_ok_if_elimination_does_not_fit(tolerance):
+    model, mean = two_wells(120)
+    result = pipeline.solve(model, "mean", None, "direct", tolerance, budget_gigabytes=0.02)
+    if result.status == FAILED:
+        assert "mixes too slowly" in result.message.item()
+        assert "budget_gigabytes" in result.message.item()
+    else:
+        assert result.status == INEXACT
+        assert_honest(result, mean=mean)
+
+
+@pytest.mark.parametrize(("later_rate", "trapped"), [(0.4, False), (2.5, True)])
+def test_walks_find_a_second_peak(later_rate, trapped):
+    ups = np.r_[np.full(900, 0.4), np.full(100, later_rate)]
+    assert has_trap(sparse.diags_array([ups, np.ones(1000)], offsets=[1, -1]).tocsr(), 0) == trapped
+
+
+def test_the_series_declines_a_valley():
+    result = pipeline.solve(two_wells(1)[0], "mean", method="psa")
+    assert result.status == FAILED
+    assert "use method direct" in result.message.item()
