@@ -9,14 +9,15 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.calibration.cases import read_cases
+from benchmarks.calibration.cases import CASES, read_cases
 from benchmarks.calibration.judge import Check, Outcome, judge_or_blame
 from benchmarks.calibration.report import report, targets
 
 
 def main() -> int:
     args = _arguments()
-    cases = [case for case in read_cases() if re.search(args.only, case["id"])][: args.first]
+    matching = [case for case in read_cases(args.cases) if re.search(args.only, case["id"])]
+    cases = matching[: args.first]
     if not cases:
         sys.exit(f"No case's id matches {args.only!r}.")
     outcomes = _read_log(args.log) if args.log and args.log.exists() else {}
@@ -39,6 +40,7 @@ def main() -> int:
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.calibration", description=__doc__)
     add = parser.add_argument
+    add("--cases", type=Path, default=CASES, metavar="FILE", help="models and their answers")
     add("--only", default="", metavar="REGEX", help="the cases whose id matches, such as ^two-")
     add("--first", type=int, metavar="N", help="the first N of them, which are a fair sample")
     add("--method", default="auto", choices=["auto", "psa", "direct"])

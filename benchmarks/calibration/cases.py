@@ -39,12 +39,12 @@ MEASURES = {
 }
 
 
-def case_ids() -> list[str]:
+def case_ids(first_seed: int = 0) -> list[str]:
     """Every id, with the families interleaved so that any leading part is a fair sample."""
     spread = [
         (i / count, family, i) for family, (count, _) in FAMILIES.items() for i in range(count)
     ]
-    return [f"{family}/{i:03}" for _, family, i in sorted(spread)]
+    return [f"{family}/{first_seed + i:03}" for _, family, i in sorted(spread)]
 
 
 def family_of(case_id: str) -> str:
@@ -66,8 +66,8 @@ def read_cases(path: Path = CASES) -> list[Data]:
     return [json.loads(line) for line in path.read_text().splitlines()]
 
 
-def write_cases(cases: dict[str, Data]) -> None:
-    lines = [json.dumps(cases[i], separators=(",", ":")) for i in case_ids() if i in cases]
-    draft = CASES.with_suffix(".partial")
+def write_cases(cases: list[Data], path: Path) -> None:
+    lines = [json.dumps(case, separators=(",", ":")) for case in cases]
+    draft = path.with_suffix(".partial")
     draft.write_text("\n".join(lines) + "\n")
-    draft.replace(CASES)
+    draft.replace(path)
