@@ -220,3 +220,10 @@ def test_service_whose_speed_changes_with_the_queue(stretches):
         assert "slows down" in by_series.message.item()
     else:
         assert_honest(by_series, total_mean=mean)
+
+
+def test_many_servers_under_a_strong_mapping():
+    queues = {"a": station(35.9, servers=38), "b": station(0.874)}
+    arrivals = poisson(to={"round_robin": ["a", "b"]})
+    model = {"kind": "network", "load": 0.65, "arrivals": arrivals, "queues": queues}
+    assert_agrees_with_direct(model, "total_mean", tolerance=1e-4, transformation="size")

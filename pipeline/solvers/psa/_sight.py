@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._chain import Chain, level_jumps
-from pipeline.models._dynamics import Dynamics
+from pipeline.models._dynamics import SEEN_BY_SERIES, Dynamics
 from pipeline.solvers.psa._terms import WITHHELD_ROUTING
 
 _MARGIN = 6
 _FAINTEST = 1e-4
-# What follows a longer pause is faint already, so it must be seen in full.
+# What follows a longer pause, or a far threshold, is faint already, so it must be seen in full.
 _SHORT_GAP = 4
 
 
@@ -35,7 +35,9 @@ class Sight(NamedTuple):
         if order < 2 * self.threshold + self.window + _MARGIN:
             return False
         power = int(self.threshold) + self.gap - 1
-        return order >= power * (1 + G) if self.gap > _SHORT_GAP else _shows(power, order, G)
+        if self.gap > _SHORT_GAP or self.threshold > SEEN_BY_SERIES:
+            return order >= power * (1 + G)
+        return _shows(power, order, G)
 
     def has_reached(self, level: float, first_term: int, order: int, G: float) -> bool:
         """Whether a probability that takes this many levels of arrivals has shown its bulk.
