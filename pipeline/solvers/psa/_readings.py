@@ -56,7 +56,7 @@ def read(series: Series, thetas: np.ndarray, sight: Sight, G: float) -> np.ndarr
     # The readings of a rare event whose terms have only begun are all near 0, and so agree.
     late = ~series.sizes[:, : _LATE_ONSET + 1].any(axis=1)
     if late.any():
-        late[:first_bin] &= series.sizes[:first_bin].any(axis=1)
+        late &= series.sizes.any(axis=1) | (np.arange(count) >= first_bin)
         apart = np.quantile(np.abs(others - best), 1 - OUTLIER_SHARE, axis=1, keepdims=True)
         blind = blind | (late & ~(apart < 0.01 * np.abs(best)))
     if blind.any():

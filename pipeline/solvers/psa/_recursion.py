@@ -93,7 +93,7 @@ def _stiffness(op: Operator, dynamics: Dynamics) -> float:
     """How much cancels: the arrivals in the slowest phase, or a customer's moves round a loop."""
     holding = op.cell_factors.scale
     arrivals = np.abs(op.outflow[1:]).max() * holding[np.isfinite(holding)].max(initial=0)
-    return max(arrivals, dynamics.moves_behind(Role) if op.cyclic else 0.0)
+    return max(arrivals, dynamics.moves_behind(list(Role)) if op.cyclic else 0.0)
 
 
 def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
