@@ -20,14 +20,7 @@ _PATIENCE = 10
 def has_trap(rates: sparse.csr_array, peak: int) -> bool:
     """Whether some walk from a random state stays away from where a walk from `peak` goes."""
     arrays = (rates.indptr.astype(np.int64), rates.indices.astype(np.int32, copy=False), rates.data)
-    return _gets_stuck(*arrays, peak, np.random.default_rng(0).integers(1, 2**63, 1, np.uint64))
-
-
-@inlined
-def _uniform(seed: np.ndarray) -> float:
-    """Knuth's MMIX generator, which leaves Numba's own stream alone."""
-    seed[0] = seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float(seed[0] >> np.uint64(11)) / 2.0**53
+    return _gets_stuck(*arrays, peak, np.random.default_rng(0))
 
 
 @inlined
@@ -43,19 +36,19 @@ def _move(start: np.ndarray, target: np.ndarray, rate: np.ndarray, state: int, d
 
 @kernel
 def _gets_stuck(
-    start: np.ndarray, target: np.ndarray, rate: np.ndarray, peak: int, seed: np.ndarray
+    start: np.ndarray, target: np.ndarray, rate: np.ndarray, peak: int, random: np.random.Generator
 ) -> bool:
     size = len(start) - 1
     home, state = np.zeros(size, np.bool_), peak
     for _ in range(max(size, _FEWEST_MOVES)):
-        home[state], state = True, _move(start, target, rate, state, _uniform(seed))
+        home[state], state = True, _move(start, target, rate, state, random.random())
     moves, allowed = 0, _PATIENCE * max(size, _FEWEST_MOVES)
     for _ in range(_WALKS):
-        state, limit = int(size * _uniform(seed)), moves + allowed
+        state, limit = int(size * random.random()), moves + allowed
         while not home[state]:
             if moves == limit:
                 return True
-            state, moves = _move(start, target, rate, state, _uniform(seed)), moves + 1
+            state, moves = _move(start, target, rate, state, random.random()), moves + 1
         if moves > allowed:
             break
     return False

@@ -29,8 +29,7 @@ class Bursts:
         services: Sequence[ServicePhases | None],
     ) -> None:
         self._utilisations = arrivals.queue_rates @ demands
-        batch_rate = -arrivals.stationary @ arrivals.D0.sum(axis=1)
-        self._batch = max(arrivals.queue_rates.max() / batch_rate, 1)
+        self._batch = max(arrivals.queue_rates.max() / arrivals.batch_rates.sum(), 1)
         # By queue and tilt t, the scale of the arrivals from which the backlog reaches 1 / t.
         self._onsets = np.full((len(services), len(_TILTS)), np.inf)
         for queue, (demand, service) in enumerate(zip(demands.T, services, strict=True)):

@@ -93,18 +93,18 @@ class StationDynamics(OpenDynamics):
         return all(sizes[0] == 1 for sizes in self._sizes)
 
     def depth(self) -> int | None:
-        if any(self._lengths_listed(queue) > SEEN_BY_SERIES for queue in range(self.queue_count)):
+        if any(self.depths[queue] > SEEN_BY_SERIES for queue in self._msps):
             return None
         return int(np.where(np.isinf(self.limits), self.depths - 2, self.limits).max())
 
-    def _lengths_listed(self, queue: int) -> int:
-        """For how many queue lengths an msp gives its own rates."""
-        service = self.stations[queue].service
-        return max(len(service.S0), len(service.S1)) if isinstance(service, MSP) else 1
+    @cached_property
+    def _msps(self) -> dict[int, MSP]:
+        services = enumerate(station.service for station in self.stations)
+        return {queue: service for queue, service in services if isinstance(service, MSP)}
 
     def series_obstacle(self) -> str:
         for queue in self._slowing:
-            if self._lengths_listed(queue) > SEEN_BY_SERIES:
+            if self.depths[queue] > SEEN_BY_SERIES:
                 name = self.names[queue]
                 return f"a series misses that {name!r} slows down as it grows; use method direct"
         return ""
@@ -115,10 +115,7 @@ class StationDynamics(OpenDynamics):
 
     @cached_property
     def _slowing(self) -> list[int]:
-        services = enumerate(station.service for station in self.stations)
-        return [
-            queue for queue, given in services if isinstance(given, MSP) and given._slows_down()
-        ]
+        return [queue for queue, service in self._msps.items() if service._slows_down()]
 
     def has_one_peak(self) -> bool:
         return not self._slowing

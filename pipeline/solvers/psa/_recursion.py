@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.chains._chain import build_chain
-from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.chains._traps import has_trap
-from pipeline.models._dynamics import SEEN_BY_SERIES, Dynamics, Role
+from pipeline.models._dynamics import Dynamics, Role
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._operator import LevelFactors, prepare
-from pipeline.solvers.psa._sight import longest_rise, sight
+from pipeline.solvers.psa._sight import longest_rise, sight, valley
 from pipeline.solvers.psa._sweep import Operator, compute_orders
 
 
@@ -27,7 +25,7 @@ class Recursion:
         at: Mapping[str, np.ndarray],
         max_bytes: float,
     ) -> None:
-        if obstacle := dynamics.series_obstacle() or _valley(dynamics, scale):
+        if obstacle := dynamics.series_obstacle() or valley(dynamics, scale):
             raise Unsolvable(obstacle)
         self.dynamics = dynamics
         self.transformation = transformation
@@ -77,16 +75,6 @@ class Recursion:
         equations = (self._op, self._factors, self.table.weights, self._environment)
         compute_orders(*equations, x, y.reshape(-1), self.G, self._sums, self.order + 1, order)
         self.order = order
-
-
-def _valley(dynamics: Dynamics, scale: float) -> str:
-    """Why a finite chain with two peaks has no series that can be trusted, if it is one."""
-    if dynamics.load() is not None or not SEEN_BY_SERIES < dynamics.state_count() < np.inf:
-        return ""
-    chain = build_chain(dynamics, dynamics.cells_within(dynamics.first_caps(scale)))
-    if has_trap(transition_rates(chain, scale).between, 0):
-        return "a series misses states that are rarely reached and rarely left; use method direct"
-    return ""
 
 
 def _stiffness(op: Operator, dynamics: Dynamics) -> float:

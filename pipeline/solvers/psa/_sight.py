@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.chains._chain import Chain, level_jumps
+from pipeline.chains._chain import Chain, build_chain, level_jumps
+from pipeline.chains._generator import transition_rates
+from pipeline.chains._traps import has_trap
 from pipeline.models._dynamics import SEEN_BY_SERIES, Dynamics
 from pipeline.solvers.psa._terms import WITHHELD_ROUTING
 
@@ -72,6 +74,16 @@ def sight(dynamics: Dynamics, transformation: str) -> Sight:
     longest_path = dynamics.counter_count() if withheld else 0
     threshold = round(depth * each + behind) + 1 + longest_path
     return Sight(threshold, max(round(dynamics.lap() * each) + 1, dynamics.reach()), 1 + behind)
+
+
+def valley(dynamics: Dynamics, scale: float) -> str:
+    """Why a finite chain with two peaks has no series that can be trusted, if it is one."""
+    if dynamics.load() is not None or not SEEN_BY_SERIES < dynamics.state_count() < np.inf:
+        return ""
+    chain = build_chain(dynamics, dynamics.cells_within(dynamics.first_caps(scale)))
+    if has_trap(transition_rates(chain, scale).between, 0):
+        return "a series misses states that are rarely reached and rarely left; use method direct"
+    return ""
 
 
 def longest_rise(chain: Chain) -> int:
