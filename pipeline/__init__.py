@@ -11,12 +11,12 @@ from pipeline._errors import StudyError
 
 if TYPE_CHECKING:
     from pipeline import models, plots, reducers
+    from pipeline._api._approximate import approximate
+    from pipeline._api._series import series
+    from pipeline._api._solve import solve
     from pipeline.runtime._run import run
     from pipeline.store._open import open_results
-    from pipeline.study._approximate import approximate
     from pipeline.study._loading import load_study
-    from pipeline.study._series import series
-    from pipeline.study._single import solve
     from pipeline.study._spec import Study
 
 __all__ = [
@@ -35,12 +35,12 @@ __all__ = [
 
 _HOMES = {
     "Study": "study._spec",
-    "approximate": "study._approximate",
+    "approximate": "_api._approximate",
     "load_study": "study._loading",
     "open_results": "store._open",
     "run": "runtime._run",
-    "series": "study._series",
-    "solve": "study._single",
+    "series": "_api._series",
+    "solve": "_api._solve",
 }
 
 

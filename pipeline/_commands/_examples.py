@@ -2,8 +2,8 @@
 
 from pipeline._commands._output import DONE, say
 from pipeline._errors import StudyError, unknown
-from pipeline.study._bundled import bundled_studies
-from pipeline.study._yaml import parse_yaml
+from pipeline.study._files._bundled import bundled_studies
+from pipeline.study._files._yaml import parse_yaml
 
 
 def examples(name: str | None) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._jit import kernel
-from pipeline.chains._rows import starts
+from pipeline.chains._row_index import starts
 
 
 class Blocks(NamedTuple):

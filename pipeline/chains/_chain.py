@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._blocks import Blocks, kronecker_blocks
-from pipeline.chains._rows import MISSING, distinct_rows, find_neighbours, starts
-from pipeline.models._dynamics import Dynamics, Move, TooLarge
+from pipeline.chains._dynamics import Dynamics, Move, TooLarge
+from pipeline.chains._row_index import MISSING, distinct_rows, find_neighbours, starts
 
 STAYS = -1
 NO_PARENT = -1

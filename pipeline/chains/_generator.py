@@ -8,8 +8,8 @@ from scipy import sparse
 from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
 from pipeline.chains._chain import NO_PARENT, STAYS, Chain, Grid, Slots
-from pipeline.chains._rows import MISSING
-from pipeline.models._dynamics import Role
+from pipeline.chains._dynamics import Role
+from pipeline.chains._row_index import MISSING
 
 
 class Rates(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._chain import Chain
-from pipeline.chains._rows import distinct_rows
-from pipeline.models._dynamics import ByCell, Dynamics, Histogram, Mean, PhaseMean
+from pipeline.chains._dynamics import ByCell, Dynamics, Histogram, Mean, PhaseMean
+from pipeline.chains._row_index import distinct_rows
 
 
 class Weights(NamedTuple):

@@ -1,10 +1,9 @@
 """Typed models, as an alternative to mappings in the study format. Their fields are the same."""
 
-from pipeline.models._arrivals import BMAP, MMAP, MMPP, MarkedBatch, Poisson, Renewal
 from pipeline.models._base import Initial
-from pipeline.models._coupled import CoupledProcessors
-from pipeline.models._destinations import Dispatch
-from pipeline.models._distributions import (
+from pipeline.models._components._arrivals import BMAP, MMAP, MMPP, MarkedBatch, Poisson, Renewal
+from pipeline.models._components._destinations import Dispatch
+from pipeline.models._components._distributions import (
     Coxian,
     Deterministic,
     Discrete,
@@ -18,15 +17,16 @@ from pipeline.models._distributions import (
     Uniform,
     Weibull,
 )
-from pipeline.models._fork_join import ForkJoin
-from pipeline.models._markov import ChainTransition, MarkovChain, Variable
-from pipeline.models._network import Network
-from pipeline.models._petri import NetTransition, PetriNet
-from pipeline.models._polling import Bernoulli, Limited, PolledQueue, Polling
-from pipeline.models._queue import Queue
-from pipeline.models._routing import Cycle, RoutingTable, Series
-from pipeline.models._shortest_queue import ShortestQueue
-from pipeline.models._station import MSP, Station
+from pipeline.models._components._routing import Cycle, RoutingTable, Series
+from pipeline.models._components._station import MSP, Station
+from pipeline.models._kinds._coupled_processors import CoupledProcessors
+from pipeline.models._kinds._fork_join import ForkJoin
+from pipeline.models._kinds._markov_chain import ChainTransition, MarkovChain, Variable
+from pipeline.models._kinds._network import Network
+from pipeline.models._kinds._petri_net import NetTransition, PetriNet
+from pipeline.models._kinds._polling import Bernoulli, Limited, PolledQueue, Polling
+from pipeline.models._kinds._queue import Queue
+from pipeline.models._kinds._shortest_queue import ShortestQueue
 
 __all__ = [
     "BMAP",

@@ -9,9 +9,9 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from pipeline._errors import StudyError, under, unknown
 from pipeline._measures import MEASURES, Measure
 from pipeline._validation import Integer, Name, Positive, Spec
-from pipeline.models._arrivals import Arrivals, arrival_process, check_arrivals
-from pipeline.models._dynamics import Dynamics
-from pipeline.models._station import Station
+from pipeline.chains._dynamics import Dynamics
+from pipeline.models._components._arrivals import Arrivals, arrival_process, check_arrivals
+from pipeline.models._components._station import Station
 
 MAX_QUEUES = 16
 MAX_INITIAL_CUSTOMERS = 1_000_000

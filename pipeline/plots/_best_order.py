@@ -17,8 +17,8 @@ from pipeline.plots import _canvas as canvas
 from pipeline.plots import _view as views
 from pipeline.plots._curves import curves
 from pipeline.plots._heat_map import MAX_CELLS, cells, plane
-from pipeline.reducers._quantity import Results, as_dataset
-from pipeline.reducers._wording import label, subject, tally
+from pipeline.reducers._core._quantity import Results, as_dataset
+from pipeline.reducers._verdicts._wording import label, subject, tally
 
 _FILLS = {"others": canvas.GREY, "undecided": canvas.PALE, "no candidate": "#f4c7c3"}
 

@@ -12,8 +12,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._wording import label
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._verdicts._wording import label
 
 # Distinct under the common kinds of colour blindness. Red is kept for trouble.
 COLORS = (

@@ -12,7 +12,7 @@ from pipeline.plots._best_order import best_order
 from pipeline.plots._convergence import convergence
 from pipeline.plots._curves import curves
 from pipeline.plots._heat_map import heat_map
-from pipeline.reducers._quantity import Results, as_dataset
+from pipeline.reducers._core._quantity import Results, as_dataset
 
 # The variable that tells most about each reducer's result.
 HEADLINES = {

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pipeline._errors import StudyError
 from pipeline.plots import _canvas as canvas
-from pipeline.reducers._wording import number
+from pipeline.reducers._verdicts._wording import number
 
 _SEQUENCES = {"partial_sum": "partial sums", "accelerated": "accelerated"}
 

@@ -17,8 +17,8 @@ from pipeline.plots import _canvas as canvas
 from pipeline.plots import _view as views
 from pipeline.plots._marks import MARKS, status_like
 from pipeline.plots._styles import line_styles
-from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._quantity import Results
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._core._quantity import Results
 
 _MAX_POINTS = 1000
 _MAX_SHADES = 6

@@ -16,7 +16,7 @@ from pipeline._errors import StudyError
 from pipeline.plots import _canvas as canvas
 from pipeline.plots import _view as views
 from pipeline.plots._marks import MARKS, status_like
-from pipeline.reducers._quantity import Results
+from pipeline.reducers._core._quantity import Results
 
 MAX_CELLS = 250
 

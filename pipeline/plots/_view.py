@@ -12,8 +12,8 @@ from pipeline._errors import StudyError, unknown
 from pipeline._measures import AT_DIMS
 from pipeline._status import Status
 from pipeline.plots._canvas import text
-from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._quantity import Results, as_dataset, catalogue_of, selected
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._core._quantity import Results, as_dataset, catalogue_of, selected
 
 MAX_PANELS = 6
 

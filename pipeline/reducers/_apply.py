@@ -3,10 +3,10 @@
 import xarray as xr
 
 from pipeline import reducers
-from pipeline.reducers import _verdicts_of_choice, _verdicts_of_limits, _verdicts_of_spread
-from pipeline.reducers import _wording as words
-from pipeline.reducers._quantity import Results
+from pipeline.reducers._core._quantity import Results
 from pipeline.reducers._specs import Compare, ReducerSpec
+from pipeline.reducers._verdicts import _choice, _limits, _spread
+from pipeline.reducers._verdicts import _wording as words
 
 _SMALL_BYTES = 50e6
 
@@ -22,14 +22,14 @@ def _custom(reduced: xr.Dataset) -> list[str]:
 
 
 _VERDICTS = {
-    "optimal_order": _verdicts_of_choice.optimal_order,
-    "optimum": _verdicts_of_choice.optimum,
-    "crossover": _verdicts_of_choice.crossover,
-    "threshold": _verdicts_of_limits.threshold,
-    "settling_time": _verdicts_of_limits.settling_time,
-    "sensitivity": _verdicts_of_limits.sensitivity,
-    "insensitivity": _verdicts_of_spread.insensitivity,
-    "compare": _verdicts_of_spread.compare,
+    "optimal_order": _choice.optimal_order,
+    "optimum": _choice.optimum,
+    "crossover": _choice.crossover,
+    "threshold": _limits.threshold,
+    "settling_time": _limits.settling_time,
+    "sensitivity": _limits.sensitivity,
+    "insensitivity": _spread.insensitivity,
+    "compare": _spread.compare,
     "custom": _custom,
 }
 

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import look_up, regroup
-from pipeline.reducers._contest import contest
-from pipeline.reducers._output import package
-from pipeline.reducers._quantity import Quantity, Results, checked, quantity
+from pipeline.reducers._core._blockwise import look_up, regroup
+from pipeline.reducers._core._output import package
+from pipeline.reducers._core._quantity import Quantity, Results, checked, quantity
+from pipeline.reducers._core._ranking import contest
+from pipeline.reducers._core._summary import summarize
 from pipeline.reducers._specs import Compare
-from pipeline.reducers._summary import summarize
 
 # An approximation cannot tell apart choices whose values agree as closely as this.
 _TIE = 1e-11

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import look_up, regroup
-from pipeline.reducers._contest import contest
-from pipeline.reducers._lines import pick, zero_between
-from pipeline.reducers._output import package
-from pipeline.reducers._quantity import Results, checked, quantity
+from pipeline.reducers._core._blockwise import look_up, regroup
+from pipeline.reducers._core._output import package
+from pipeline.reducers._core._quantity import Results, checked, quantity
+from pipeline.reducers._core._ranking import contest
+from pipeline.reducers._core._search import pick, zero_between
 from pipeline.reducers._specs import Crossover
 
 _LONG_NAMES = {

@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import regroup
-from pipeline.reducers._output import storable
-from pipeline.reducers._quantity import Results, catalogue_of, checked
+from pipeline.reducers._core._blockwise import regroup
+from pipeline.reducers._core._output import storable
+from pipeline.reducers._core._quantity import Results, catalogue_of, checked
 from pipeline.reducers._specs import Custom, function_name
 
 Function = Callable[[xr.Dataset], xr.Dataset | xr.DataArray]

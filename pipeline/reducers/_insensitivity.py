@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from pipeline._errors import StudyError
-from pipeline.reducers._blocks import BLOCK_VALUES, look_up
-from pipeline.reducers._output import coordinates_at, package
-from pipeline.reducers._quantity import Quantity, Results, checked, quantity
+from pipeline.reducers._core._blockwise import BLOCK_VALUES, look_up
+from pipeline.reducers._core._output import coordinates_at, package
+from pipeline.reducers._core._quantity import Quantity, Results, checked, quantity
+from pipeline.reducers._core._summary import Summary, summarize
 from pipeline.reducers._specs import Insensitivity
-from pipeline.reducers._summary import Summary, summarize
 
 MAX_GROUPS = 200
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from pipeline.reducers import _contest
-from pipeline.reducers._blocks import look_up
-from pipeline.reducers._output import package
-from pipeline.reducers._quantity import Results, checked, quantity
+from pipeline.reducers._core import _ranking
+from pipeline.reducers._core._blockwise import look_up
+from pipeline.reducers._core._output import package
+from pipeline.reducers._core._quantity import Results, checked, quantity
 from pipeline.reducers._specs import OptimalOrder
 
 _LONG_NAMES = {
-    **_contest.LONG_NAMES,
+    **_ranking.LONG_NAMES,
     "best": "best choice",
     "runner_up": "second-best choice",
     "regret": "loss against the best choice",
@@ -37,7 +37,7 @@ def optimal_order(
         OptimalOrder, results, over=over, minimize=minimize, maximize=maximize, select=select
     )
     objective = quantity(data, spec._measure, whole=[spec.over])
-    found = _contest.contest(objective, [spec.over], spec._goal)
+    found = _ranking.contest(objective, [spec.over], spec._goal)
     labels = data[spec.over].values
     variables = {
         "best": look_up(labels, found.best),

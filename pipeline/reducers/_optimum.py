@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from pipeline.reducers import _contest
-from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._output import coordinates_at, package, without_scalars
-from pipeline.reducers._quantity import (
+from pipeline.reducers._core import _ranking
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._core._output import coordinates_at, package, without_scalars
+from pipeline.reducers._core._quantity import (
     Quantity,
     Results,
     as_dataset,
@@ -21,7 +21,7 @@ from pipeline.reducers._quantity import (
 from pipeline.reducers._specs import Optimum
 
 _LONG_NAMES = {
-    **_contest.LONG_NAMES,
+    **_ranking.LONG_NAMES,
     "feasible": "some point surely meets the constraints",
     "doubtful": "points whose errors leave it open whether they meet the constraints",
     "at_edge": "the best point is at an end of a numeric range",
@@ -64,7 +64,7 @@ def optimum(
         objective.unstable,
         objective.unsolved & possibly,
     )
-    found = _contest.contest(contenders, dims, spec._goal, eligible=surely)
+    found = _ranking.contest(contenders, dims, spec._goal, eligible=surely)
     place = coordinates_at(data, dims, found.best)
     variables = {
         **{f"best_{name}": values for name, values in place.items()},

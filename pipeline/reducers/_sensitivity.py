@@ -8,10 +8,10 @@ import xarray as xr
 
 from pipeline._errors import StudyError
 from pipeline._measures import LOAD_DERIVATIVE
-from pipeline.reducers._blocks import along
-from pipeline.reducers._differences import differentiate
-from pipeline.reducers._output import package
-from pipeline.reducers._quantity import Results, checked, quantity
+from pipeline.reducers._core._blockwise import along
+from pipeline.reducers._core._finite_differences import differentiate
+from pipeline.reducers._core._output import package
+from pipeline.reducers._core._quantity import Results, checked, quantity
 from pipeline.reducers._specs import Sensitivity
 
 

@@ -9,7 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from pipeline._errors import StudyError, under
 from pipeline._validation import BY_KIND, KEYWORD, PLAIN_KIND, Name, NonNegative, Number, Spec
-from pipeline.reducers._catalogue import Catalogue
+from pipeline.reducers._core._catalogue import Catalogue
 
 APPROXIMATED = (
     "total_mean",

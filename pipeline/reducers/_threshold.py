@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import along
-from pipeline.reducers._lines import after, first, last, pick, zero_between
-from pipeline.reducers._output import package
-from pipeline.reducers._quantity import Results, checked, judge_target, quantity
+from pipeline.reducers._core._blockwise import along
+from pipeline.reducers._core._output import package
+from pipeline.reducers._core._quantity import Results, checked, judge_target, quantity
+from pipeline.reducers._core._search import after, first, last, pick, zero_between
 from pipeline.reducers._specs import Threshold
 
 _OUTPUTS = {

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from pipeline._status import Status
-from pipeline.reducers._catalogue import is_numeric
-from pipeline.reducers._quantity import Results, as_dataset
-from pipeline.reducers._wording import label
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._core._quantity import Results, as_dataset
+from pipeline.reducers._verdicts._wording import label
 from pipeline.report._points import blocks_of_points, measure_names
 
 # A spreadsheet runs a cell that starts with one of these as a formula.

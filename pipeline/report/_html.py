@@ -20,9 +20,9 @@ from pipeline._measures import AT_DIMS
 from pipeline._status import Status
 from pipeline.plots._choice import HEADLINES
 from pipeline.plots._view import columns_of, measures_of, varying
-from pipeline.reducers import _wording as words
 from pipeline.reducers._apply import verdicts
-from pipeline.reducers._catalogue import is_numeric
+from pipeline.reducers._core._catalogue import is_numeric
+from pipeline.reducers._verdicts import _wording as words
 from pipeline.report._points import measure_names
 from pipeline.report._problems import survey
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from pipeline.reducers._blocks import BLOCK_VALUES
+from pipeline.reducers._core._blockwise import BLOCK_VALUES
 
 
 def measure_names(data: xr.Dataset) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline._status import Status
-from pipeline.reducers._wording import assignments
+from pipeline.reducers._verdicts._wording import assignments
 from pipeline.report._points import blocks_of_points
 
 ROWS_A_STATUS = 25

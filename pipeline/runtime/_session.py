@@ -16,7 +16,7 @@ from pipeline.store._grid import Region
 from pipeline.store._groups import write_group
 from pipeline.store._open import open_tree
 from pipeline.store._store import Chunk, Documents, Store
-from pipeline.study._dataset import result_arrays
+from pipeline.study._results._dataset import result_arrays
 from pipeline.study._sweep import Sweep
 
 
@@ -62,7 +62,7 @@ class Session:
 
 
 def _approximations(results: Any) -> Any:
-    from pipeline.study._approximate import approximate
+    from pipeline._api._approximate import approximate
 
     # From the results, because a worker may not have the study's files.
     return approximate(results)

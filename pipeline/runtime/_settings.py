@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 from pipeline._errors import StudyError
 from pipeline._validation import BY_KIND, PLAIN_KIND, Integer, Spec, validate
 from pipeline.runtime._units import Bytes, Seconds
-from pipeline.study._text import read_text
-from pipeline.study._yaml import MAX_BYTES, parse_yaml
+from pipeline.study._files._text import read_text
+from pipeline.study._files._yaml import MAX_BYTES, parse_yaml
 
 LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"\w+://.+|[\w.-]+:\d+")

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.models._arrival_process import ArrivalProcess
-from pipeline.models._dynamics import Dynamics
-from pipeline.models._kinds import Model
-from pipeline.models._network import Network
-from pipeline.models._open import CRITICAL
-from pipeline.models._queue import Queue
-from pipeline.models._station import MSP
+from pipeline.chains._dynamics import Dynamics
+from pipeline.models._components._mmap import ArrivalProcess
+from pipeline.models._components._station import MSP
+from pipeline.models._kinds._network import Network
+from pipeline.models._kinds._queue import Queue
+from pipeline.models._kinds._union import Model
+from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.solvers._request import Curve
 from pipeline.solvers._scales import time_scales
 

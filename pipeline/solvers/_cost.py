@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from pipeline.chains._dynamics import Dynamics, Role, TooLarge
 from pipeline.models._base import OpenModel
-from pipeline.models._dynamics import Dynamics, Role, TooLarge
-from pipeline.models._queue import Queue
+from pipeline.models._kinds._queue import Queue
 from pipeline.solvers._request import Cost, Curve, Request
 from pipeline.solvers._scales import time_scales
-from pipeline.solvers.matrix_analytic._small import is_small
+from pipeline.solvers.matrix_analytic._batched._method import is_small
 
 _SECONDS_A_COEFFICIENT = 2e-8
 _SECONDS_A_POINT = 1e-5

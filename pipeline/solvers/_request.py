@@ -11,7 +11,7 @@ from pipeline._status import Status
 from pipeline._validation import KEYWORD, Number, Positive, Spec
 
 if TYPE_CHECKING:
-    from pipeline.models._kinds import Model
+    from pipeline.models._kinds._union import Model
 
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
 SOLVER_REVISION = 1

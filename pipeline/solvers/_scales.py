@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.models._dynamics import Dynamics
+from pipeline.chains._dynamics import Dynamics
 from pipeline.solvers._request import Curve
 
 

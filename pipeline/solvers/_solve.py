@@ -9,15 +9,14 @@ import numpy as np
 from pipeline._errors import StudyError
 from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Status
-from pipeline.chains._described import dynamics_of
-from pipeline.models._dynamics import Dynamics, Stability, TooLarge
-from pipeline.models._kinds import Model
-from pipeline.solvers._choice import solve_steady
-from pipeline.solvers._layout import layout, own_shapes
+from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
+from pipeline.models._kinds._union import Model
+from pipeline.solvers._best_estimates import Tally
+from pipeline.solvers._capabilities import layout, own_shapes
 from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
-from pipeline.solvers._tally import Tally
-from pipeline.solvers.matrix_analytic._small import solve_small_queues
+from pipeline.solvers._selection import solve_steady
+from pipeline.solvers.matrix_analytic._batched._method import solve_small_queues
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +70,7 @@ def _parts(model: Model, request: Request) -> list[tuple[_Solve, Request]]:
 def _solve_curve(
     curve: Curve, parts: list[tuple[_Solve, Request]], answers: Answers, where: slice
 ) -> None:
-    dynamics = dynamics_of(curve.model)
+    dynamics = curve.model._dynamics()
     scales = time_scales(curve, dynamics)
     tallies = []
     for solve, request in parts:

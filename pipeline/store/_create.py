@@ -17,7 +17,7 @@ from pipeline.store._grid import Grid
 from pipeline.store._groups import Variable, coordinate_attrs, write_variables
 from pipeline.store._reuse import KEYS_FILE, ValueKeys
 from pipeline.store._store import DOCUMENT, FORMAT_VERSION, Store, to_json
-from pipeline.study._dataset import own_coordinate_attrs
+from pipeline.study._results._dataset import own_coordinate_attrs
 from pipeline.study._sweep import Sweep
 
 _LIBRARIES = ("qstudy", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")

@@ -14,8 +14,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from pipeline._validation import keyword
-from pipeline.study._plain import written_fields
-from pipeline.study._template import Hole
+from pipeline.study._files._plain import written_fields
+from pipeline.study._grid._template import Hole
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 

@@ -12,15 +12,15 @@ from pydantic import TypeAdapter
 
 from pipeline._errors import StudyError, unknown
 from pipeline._validation import validate
-from pipeline.study._bundled import bundled_studies
-from pipeline.study._origin import Origin
-from pipeline.study._overrides import Overrides, apply_overrides
-from pipeline.study._plain import leaves, plain
+from pipeline.study._files._bundled import bundled_studies
+from pipeline.study._files._origin import Origin
+from pipeline.study._files._overrides import Overrides, apply_overrides
+from pipeline.study._files._plain import leaves, plain
+from pipeline.study._files._text import read_text
+from pipeline.study._files._yaml import MAX_BYTES, parse_yaml
+from pipeline.study._grid._template import is_expression
 from pipeline.study._spec import Study
 from pipeline.study._sweep import Sweep
-from pipeline.study._template import is_expression
-from pipeline.study._text import read_text
-from pipeline.study._yaml import MAX_BYTES, parse_yaml
 
 Source = Study | Mapping[str, Any] | str | os.PathLike[str]
 

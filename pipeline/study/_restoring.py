@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from pipeline.study._files._csv_table import Column, stored_column
+from pipeline.study._files._yaml import parse_yaml
+from pipeline.study._grid._parameters import Table
 from pipeline.study._loading import parse_study
-from pipeline.study._parameters import Table
 from pipeline.study._sweep import Sweep
-from pipeline.study._table import Column, stored_column
-from pipeline.study._yaml import parse_yaml
 
 if TYPE_CHECKING:
     import xarray

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from pipeline.models._kinds import Model
+from pipeline.models._kinds._union import Model
 from pipeline.study._spec import Study
 
 Schema = dict[str, Any]

@@ -9,10 +9,10 @@ from pipeline._errors import StudyError
 from pipeline._validation import Name, Spec
 from pipeline.reducers._specs import ReducerSpec
 from pipeline.solvers._request import Solver
-from pipeline.study._origin import Origin
-from pipeline.study._parameters import Parameter
-from pipeline.study._plain import plain
-from pipeline.study._wanted import At, Measures
+from pipeline.study._files._origin import Origin
+from pipeline.study._files._plain import plain
+from pipeline.study._grid._parameters import Parameter
+from pipeline.study._measure_fields import At, Measures
 
 MAX_PARAMETERS = 200
 

@@ -9,25 +9,25 @@ import numpy as np
 
 from pipeline._errors import StudyError, under
 from pipeline._expressions import Reference
-from pipeline.models._kinds import Model
+from pipeline.models._kinds._union import Model
 from pipeline.reducers._specs import Compare, check_reducer
 from pipeline.solvers._approximations import check_approximable
 from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
-from pipeline.study import _axes as axes
-from pipeline.study._dataset import result_variables
 from pipeline.study._digest import digest, number_text
-from pipeline.study._grouping import Group, Grouper
-from pipeline.study._inputs import table_reader, with_nets
-from pipeline.study._names import check_reducer_names, named_coords
-from pipeline.study._plain import plain
-from pipeline.study._solving import Frame, solve_groups
-from pipeline.study._space import Index, Space, TableReader
+from pipeline.study._files._inputs import table_reader, with_nets
+from pipeline.study._files._plain import plain
+from pipeline.study._files._yaml import dump_yaml
+from pipeline.study._grid import _axes as axes
+from pipeline.study._grid._curves import Group, Grouper
+from pipeline.study._grid._sampling import SAMPLES, survey
+from pipeline.study._grid._space import Index, Space, TableReader
+from pipeline.study._grid._template import Hole, hole, map_leaves, with_holes
+from pipeline.study._measure_fields import at_arrays
+from pipeline.study._results._dataset import result_variables
+from pipeline.study._results._names import check_reducer_names, named_coords
+from pipeline.study._results._regions import Frame, solve_groups
 from pipeline.study._spec import Study
-from pipeline.study._survey import SAMPLES, survey
-from pipeline.study._template import Hole, hole, map_leaves, with_holes
-from pipeline.study._wanted import at_arrays
-from pipeline.study._yaml import dump_yaml
 
 Region = tuple[slice, ...]
 

@@ -8,10 +8,11 @@ from pydantic import TypeAdapter
 from scipy import stats
 
 from pipeline import StudyError
+from pipeline._linalg import closed_classes, stationary
 from pipeline._validation import validate
 from pipeline.models import Exponential, Fit, Hyperexponential
-from pipeline.models._distributions import Distribution, phase_form
-from pipeline.models._matrices import closed_classes, mend_generator, stationary
+from pipeline.models._components._distributions import Distribution, phase_form
+from pipeline.models._components._matrix_fields import mend_generator
 
 ADAPTER = TypeAdapter(Distribution)
 

@@ -1,8 +1,8 @@
 import numpy as np
 
 from pipeline._status import SMALLEST_SCALE
-from pipeline.models._arrivals import arrival_process
-from pipeline.models._queue import Queue
+from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._kinds._queue import Queue
 from pipeline.solvers._request import Request, Solver
 from pipeline.solvers.matrix_analytic._solve import solve_queue
 from pipeline.solvers.matrix_analytic._support import supported_measures

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
-from pipeline.solvers._layout import chain_measures
+from pipeline.solvers._capabilities import chain_measures
 from pipeline.solvers.matrix_analytic._support import supported_measures
 from tests.matrix_analytic.helpers import random_bmap, random_phases
 

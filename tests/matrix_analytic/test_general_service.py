@@ -8,10 +8,10 @@ from scipy import integrate, linalg, optimize, stats
 
 from pipeline.models import Deterministic, Queue
 from pipeline.solvers._request import Solver, Unsolvable
+from pipeline.solvers.matrix_analytic._bmap_g_1._busy_periods import BusyPeriods
+from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import law
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._busy_periods import BusyPeriods
-from pipeline.solvers.matrix_analytic._laws import law
-from pipeline.solvers.matrix_analytic._server import Server
 from tests.matrix_analytic.helpers import (
     BURSTY,
     POISSON,

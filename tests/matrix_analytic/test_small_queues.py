@@ -5,9 +5,9 @@ import pytest
 
 from pipeline._status import Status
 from pipeline.models import Queue
-from pipeline.solvers._layout import own_shapes
+from pipeline.solvers._capabilities import own_shapes
 from pipeline.solvers._request import Answers, Curve, Estimate, Request, Solver
-from pipeline.solvers.matrix_analytic._small import _FIGURES, solve_small_queues
+from pipeline.solvers.matrix_analytic._batched._method import _FIGURES, solve_small_queues
 from tests.matrix_analytic.helpers import POISSON, assert_agree, random_bmap, random_phases, solve
 
 REQUEST = Request(tuple(_FIGURES))

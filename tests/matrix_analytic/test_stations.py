@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from pipeline.solvers.matrix_analytic import _completions, _station_blocks
+from pipeline.solvers.matrix_analytic._bmap_msp_c import _blocks, _waits
 from tests.matrix_analytic.helpers import BURSTY, POISSON, assert_agree, assert_covers, solve
 
 EXPONENTIAL = {"kind": "exponential", "mean": 1}
@@ -96,7 +96,7 @@ def test_iterating_on_one_level_agrees_with_grouping_levels(monkeypatch):
         "load": 0.95,
     }
     grouped = solve(model)
-    monkeypatch.setattr(_station_blocks, "_MOST_GROUPED", 0)
+    monkeypatch.setattr(_blocks, "_MOST_GROUPED", 0)
     assert_agree(solve(model), grouped)
 
 
@@ -116,6 +116,6 @@ def test_counting_the_steps_of_a_wait_agrees_with_its_transform(monkeypatch, cap
     model |= {"load": 0.6, "capacity": capacity}
     results = []
     for overhead in (np.inf, -np.inf):
-        monkeypatch.setattr(_completions, "_STEP_OVERHEAD", overhead)
+        monkeypatch.setattr(_waits, "_STEP_OVERHEAD", overhead)
         results.append(solve(model, ["wait_cdf", "virtual_wait_cdf"]))
     assert_agree(*results)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import pipeline
-from pipeline.study import _approximate
+from pipeline._api import _approximate
 from pipeline.study._sweep import Sweep
 
 

@@ -3,7 +3,8 @@ import pytest
 import xarray as xr
 
 from pipeline._status import Status
-from pipeline.reducers import _blocks, crossover, optimal_order, optimum, verdicts
+from pipeline.reducers import crossover, optimal_order, optimum, verdicts
+from pipeline.reducers._core import _blockwise
 from tests.reducers.helpers import grid, marked, results, three_orders
 
 
@@ -73,7 +74,7 @@ def test_values_equal_to_rounding_are_a_tie_even_without_errors():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_optimum_agrees_with_a_plain_search_in_any_chunks(seed, monkeypatch):
-    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 8)
+    monkeypatch.setattr(_blockwise, "BLOCK_VALUES", 8)
     random = np.random.default_rng(seed)
     a, b, c = grid(a=range(4), b=range(3), c=range(5))
     value = (a + b + c).copy(data=random.integers(0, 30, (4, 3, 5)).astype(float))

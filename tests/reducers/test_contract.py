@@ -16,8 +16,8 @@ from pydantic import TypeAdapter
 from pipeline import StudyError, reducers
 from pipeline._status import Status
 from pipeline._validation import validate
-from pipeline.reducers import _blocks
 from pipeline.reducers._apply import apply_reducer
+from pipeline.reducers._core import _blockwise
 from pipeline.reducers._specs import ReducerSpec
 from tests.reducers.helpers import grid, marked, results, three_orders
 
@@ -66,7 +66,7 @@ def refuse_to_compute(*args, **kwargs):
 
 @pytest.mark.parametrize("kind", SPECS)
 def test_chunked_results_store_the_same_answer(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 40 if kind == "crossover" else 150)
+    monkeypatch.setattr(_blockwise, "BLOCK_VALUES", 40 if kind == "crossover" else 150)
     data = mixed_results()
     with dask.config.set(scheduler="sync" if kind == "custom" else refuse_to_compute):
         lazy = reduced(kind, data.chunk(load=4, order=1, scale=2, time=3))
@@ -93,7 +93,7 @@ def test_results_without_values_decide_nothing(kind, status):
 
 
 def test_a_reduction_over_everything_holds_only_a_few_blocks(monkeypatch):
-    monkeypatch.setattr(_blocks, "BLOCK_VALUES", 2**16)
+    monkeypatch.setattr(_blockwise, "BLOCK_VALUES", 2**16)
     shape = (1000, 2000)
     values = dask.array.random.default_rng(0).random(shape, chunks=(32, 2000))
     data = xr.Dataset({"cost": (("a", "b"), values)})

@@ -6,7 +6,7 @@ import pytest
 import pipeline
 from pipeline._status import Status
 from pipeline.reducers._apply import apply_reducer, needs_approximations
-from pipeline.study._dataset import result_dataset
+from pipeline.study._results._dataset import result_dataset
 from pipeline.study._sweep import Sweep
 
 

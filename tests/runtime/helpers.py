@@ -15,9 +15,9 @@ from pipeline.runtime._progress import Progress
 from pipeline.runtime._run import run_sweep
 from pipeline.store._folder import folder_at
 from pipeline.store._store import find_store
+from pipeline.study._files._yaml import dump_yaml
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
-from pipeline.study._yaml import dump_yaml
 
 _OPEN = ExitStack()
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import pipeline
-from pipeline.chains._traps import has_trap
-from pipeline.solvers._tally import Budget
-from pipeline.solvers.direct._elimination import Band
+from pipeline.chains._metastability import has_trap
+from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers.direct._banded_gth import Band
 from pipeline.solvers.direct._stationary import _iterate
 from tests.solvers.helpers import FAILED, INEXACT, assert_exact, assert_honest
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.chains._rows import MISSING, distinct_rows, find_neighbours
+from pipeline.chains._row_index import MISSING, distinct_rows, find_neighbours
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

@@ -10,8 +10,9 @@ from scipy import linalg
 import pipeline
 from pipeline._expressions import parse_expression
 from pipeline._status import Status
-from pipeline.models import MarkovChain, _machine
-from pipeline.models._program import Rule, compile_rules
+from pipeline.chains._reachability import _kernels
+from pipeline.chains._reachability._bytecode import Rule, compile_rules
+from pipeline.models import MarkovChain
 from tests.study.chains import assert_solves_to, birth_death, by_function, chain
 from tests.study.helpers import mm1_mean, solve_all, sweep_of
 
@@ -117,8 +118,10 @@ def aloha(state):
 )
 def test_a_chain_that_is_not_positive_recurrent_is_never_ok(model, status, monkeypatch):
     # Listing states up to the real limits only takes longer.
-    monkeypatch.setattr("pipeline.models._compiled_rules.MAX_STATES", 50_000)
-    monkeypatch.setattr("pipeline.models._function_rules.FunctionRules.max_states", 10_000)
+    monkeypatch.setattr("pipeline.chains._reachability._compiled_rules.MAX_STATES", 50_000)
+    monkeypatch.setattr(
+        "pipeline.chains._reachability._function_rules.FunctionRules.max_states", 10_000
+    )
     result = pipeline.solve(model, "mean")
     assert result.status == status
     assert math.isnan(result["mean"])
@@ -230,7 +233,7 @@ def test_compiled_expressions_agree_with_interpreted_ones(text):
     states = np.array([[0, 0], [1, -3], [-2, 1], [3, 2]], dtype=np.int32)
     for index, (n, m) in enumerate(states):
         registers = program.registers.copy()
-        _machine.evaluate(program, states, index, registers)
+        _kernels.evaluate(program, states, index, registers)
         expected = expression.evaluate_or_nan({"n": n, "m": m})
         np.testing.assert_allclose(registers[program.rate[0]], expected, rtol=1e-13)
 

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from pipeline.study._bundled import bundled_studies
+from pipeline.study._files._bundled import bundled_studies
+from pipeline.study._files._yaml import parse_yaml
 from pipeline.study._schema import study_schema
-from pipeline.study._yaml import parse_yaml
 from tests.study.helpers import MM1, exponential, queue_study
 
 ROOT = Path(__file__).parents[2]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pipeline
-from pipeline.models._kinds import parse_model
+from pipeline.models._kinds._union import parse_model
 from tests.study.helpers import MM1, exponential
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pipeline._status import Status
-from pipeline.models._kinds import parse_model
-from pipeline.study._plain import plain
+from pipeline.models._kinds._union import parse_model
+from pipeline.study._files._plain import plain
 from tests.study.helpers import (
     MM1,
     curves_of,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pipeline._status import Status
-from pipeline.study._dataset import result_dataset
 from pipeline.study._restoring import restore_sweep
+from pipeline.study._results._dataset import result_dataset
 from tests.study.helpers import (
     curves_of,
     exponential,

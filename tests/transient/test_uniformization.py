@@ -7,12 +7,12 @@ from scipy import integrate, linalg, special, stats
 import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
+from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers._request import Request, Solver
-from pipeline.solvers._tally import Budget
-from pipeline.solvers.uniformization._mixing import mix
 from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
+from pipeline.solvers.uniformization._poisson_sum import mix
+from pipeline.solvers.uniformization._power_iteration import Walk
 from pipeline.solvers.uniformization._solve import solve_transient
-from pipeline.solvers.uniformization._walk import Walk
 
 EXPONENTIAL = {"kind": "exponential", "mean": 1}
 

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from pipeline.models._matrices import stationary
+from pipeline._linalg import stationary
 from pipeline.solvers.direct._relaxation import (
     SMALLEST_WEIGHT,
     balance,

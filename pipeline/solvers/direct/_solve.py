@@ -6,14 +6,14 @@ import numpy as np
 
 from pipeline._clock import solver_seconds
 from pipeline.chains._chain import Chain, build_chain
+from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.models._dynamics import Dynamics, Stability, TooLarge
-from pipeline.solvers._measuring import Measuring
+from pipeline.solvers._best_estimates import Budget, Tally
+from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._request import Estimate, Request, Unsolvable
-from pipeline.solvers._tally import Budget, Tally
-from pipeline.solvers.direct._caps import Cut, raised
 from pipeline.solvers.direct._stationary import stationary_vectors
+from pipeline.solvers.direct._truncation import Cut, raised
 
 SAFETY = 5.0
 ROUNDING = 1e-13

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pipeline.chains._traps import has_trap
+from pipeline.chains._metastability import has_trap
+from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers._request import Unsolvable
-from pipeline.solvers._tally import Budget
-from pipeline.solvers.direct._elimination import Band
+from pipeline.solvers.direct._banded_gth import Band
 from pipeline.solvers.direct._multilevel import Level
 from pipeline.solvers.direct._relaxation import imbalance
 

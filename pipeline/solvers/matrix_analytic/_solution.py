@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._census import Census, Counts
-from pipeline.solvers.matrix_analytic._inversion import Inversion, Wait
+from pipeline.solvers.matrix_analytic._laplace._inversion import Inversion, Wait
+from pipeline.solvers.matrix_analytic._queue_length import Census, Counts
 from pipeline.solvers.matrix_analytic._support import ALIASES, with_queue_axes
 
 

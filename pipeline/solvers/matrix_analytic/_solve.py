@@ -8,23 +8,23 @@ is the error.
 import numpy as np
 
 from pipeline._status import SMALLEST_SCALE
-from pipeline.models._arrival_process import ArrivalProcess
-from pipeline.models._arrivals import arrival_process
-from pipeline.models._distributions import Gamma, Lognormal, Uniform, Weibull
-from pipeline.models._queue import Queue
-from pipeline.models._station import MSP
-from pipeline.models._station_process import station_process
+from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._distributions import Gamma, Lognormal, Uniform, Weibull
+from pipeline.models._components._mmap import ArrivalProcess
+from pipeline.models._components._service_process import station_process
+from pipeline.models._components._station import MSP
+from pipeline.models._kinds._queue import Queue
 from pipeline.solvers._request import Estimate, Request, Unsolvable
-from pipeline.solvers.matrix_analytic._bounded import Bounded
+from pipeline.solvers.matrix_analytic._bmap_g_1._finite import Bounded
+from pipeline.solvers.matrix_analytic._bmap_g_1._infinite import Unbounded
+from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import law
+from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
+from pipeline.solvers.matrix_analytic._bmap_msp_c._solution import Markovian
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._laws import law
-from pipeline.solvers.matrix_analytic._markovian import Markovian
-from pipeline.solvers.matrix_analytic._matrices import with_row_sums
-from pipeline.solvers.matrix_analytic._server import Server
+from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
 from pipeline.solvers.matrix_analytic._solution import Reader, Solution
-from pipeline.solvers.matrix_analytic._station_blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._support import METHOD, needs_embedded_chain
-from pipeline.solvers.matrix_analytic._unbounded import Unbounded
 
 # The mean time between completions in each solve; no two differ by a power of two.
 _PACES = (1.0, 1.37, 1.17, 1.71, 1.53, 1.29, 1.87)

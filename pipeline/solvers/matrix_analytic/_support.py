@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.models._station import MSP
+from pipeline.models._components._station import MSP
 
 if TYPE_CHECKING:
-    from pipeline.models._queue import Queue
+    from pipeline.models._kinds._queue import Queue
 
 METHOD = "matrix_analytic"
 # With one queue these are the measures of the whole system.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
-from pipeline.solvers.psa._terms import ACROSS, GROUPS, LOCAL, Terms
+from pipeline.solvers.psa._transformations import ACROSS, GROUPS, LOCAL, Terms
 
 
 class Factors(NamedTuple):

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.chains._described import dynamics_of
-from pipeline.models._dynamics import Stability
-from pipeline.models._kinds import Model
-from pipeline.solvers._measuring import Measuring
+from pipeline.chains._dynamics import Stability
+from pipeline.models._kinds._union import Model
+from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._request import Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
-from pipeline.solvers._tally import Budget
 from pipeline.solvers.psa._epsilon import accelerate
-from pipeline.solvers.psa._evaluate import credible, evaluate
+from pipeline.solvers.psa._error_estimate import credible, evaluate
+from pipeline.solvers.psa._order_control import Schedule
 from pipeline.solvers.psa._recursion import Recursion
-from pipeline.solvers.psa._schedule import Schedule
 
 
 class Inspection(NamedTuple):
@@ -28,7 +27,7 @@ class Inspection(NamedTuple):
 
 
 def inspect_series(model: Model, request: Request, order: int, G: float | None) -> Inspection:
-    (measure,), solver, dynamics = request.measures, request.solver, dynamics_of(model)
+    (measure,), solver, dynamics = request.measures, request.solver, model._dynamics()
     measuring = Measuring(dynamics, [measure])
     if measuring.rewards != (measure,) or model._measures()[measure].transient:
         cause = f"{measure} has no series of its own; ask for a steady-state mean or probability"

@@ -8,11 +8,11 @@ from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
 from pipeline.chains._chain import NO_PARENT, Chain, Grid, Slots
 from pipeline.chains._generator import Rates, write_out
-from pipeline.chains._rows import starts
+from pipeline.chains._row_index import starts
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._cell_factors import Factors, factor_cells
-from pipeline.solvers.psa._sweep import Operator, settle_level
-from pipeline.solvers.psa._terms import ACROSS, DOWN, GROUPS, Terms, transform
+from pipeline.solvers.psa._kernels import Operator, settle_level
+from pipeline.solvers.psa._transformations import ACROSS, DOWN, GROUPS, Terms, transform
 
 MAX_GROUND_STATES = 3000
 _NEVER_DESCENDS = (

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.chains._chain import build_chain
+from pipeline.chains._dynamics import Dynamics, Role
 from pipeline.chains._rewards import RewardTable
-from pipeline.models._dynamics import Dynamics, Role
 from pipeline.solvers._request import Unsolvable
+from pipeline.solvers.psa._kernels import Operator, compute_orders
+from pipeline.solvers.psa._minimum_order import longest_rise, sight, valley
 from pipeline.solvers.psa._operator import LevelFactors, prepare
-from pipeline.solvers.psa._sight import longest_rise, sight, valley
-from pipeline.solvers.psa._sweep import Operator, compute_orders
 
 
 class Recursion:

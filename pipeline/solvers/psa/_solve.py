@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pipeline.models._dynamics import Dynamics, TooLarge
-from pipeline.solvers._measuring import Measuring
+from pipeline.chains._dynamics import Dynamics, TooLarge
+from pipeline.solvers._best_estimates import Budget, Tally, excess_of
+from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._request import Request, Unsolvable
-from pipeline.solvers._tally import Budget, Tally, excess_of
-from pipeline.solvers.psa._evaluate import credible, evaluate, shared_rounding
+from pipeline.solvers.psa._error_estimate import credible, evaluate, shared_rounding
+from pipeline.solvers.psa._order_control import Schedule, stalled
 from pipeline.solvers.psa._recursion import Recursion
-from pipeline.solvers.psa._schedule import Schedule, stalled
 
 # A point is given up when its error has not fallen for this many orders, and half of all.
 _PATIENCE = 100

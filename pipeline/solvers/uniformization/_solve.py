@@ -3,12 +3,11 @@
 import numpy as np
 
 from pipeline._status import SMALLEST_SCALE
-from pipeline.chains._described import dynamics_of
-from pipeline.models._kinds import Model
+from pipeline.models._kinds._union import Model
+from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers._request import Estimate, Request
-from pipeline.solvers._tally import Budget
-from pipeline.solvers.uniformization._mixing import mix
-from pipeline.solvers.uniformization._walk import Walk
+from pipeline.solvers.uniformization._poisson_sum import mix
+from pipeline.solvers.uniformization._power_iteration import Walk
 
 METHOD = "uniformization"
 _BUSY_PERIOD = "busy_period_tail"
@@ -17,7 +16,7 @@ _NEVER = -1.0
 
 def solve_transient(model: Model, scale: float, request: Request) -> Estimate:
     """The request's measures, all transient, when the arrival rates are multiplied by `scale`."""
-    dynamics, solver = dynamics_of(model).for_transients(), request.solver
+    dynamics, solver = model._dynamics().for_transients(), request.solver
     times = np.asarray(request.at["time"], dtype=float)
     budget = Budget(solver.budget_seconds, 1e9 * solver.budget_gigabytes)
     rewards = {

@@ -1,0 +1,1 @@
+"""The public functions that work in the calling process: `solve`, `series` and `approximate`."""

@@ -1,0 +1,106 @@
+"""Solving one model in this process."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field, TypeAdapter
+
+from pipeline._errors import StudyError, under
+from pipeline._status import Status
+from pipeline._validation import Spec, validate
+from pipeline.models._base import OpenModel
+from pipeline.models._kinds._union import Model, parse_model
+from pipeline.solvers._capabilities import check_request, layout, own_coords
+from pipeline.solvers._request import Curve, Request, Solver
+from pipeline.study._files._inputs import with_nets
+from pipeline.study._files._origin import Origin
+from pipeline.study._files._plain import plain
+from pipeline.study._measure_fields import At, Measures, Points, at_arrays, point_array
+from pipeline.study._results._dataset import solved_dataset
+from pipeline.study._results._regions import reshaped
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class _Call(Spec):
+    measures: Measures
+    at: At = Field(default_factory=At)
+    solver: Solver
+
+
+_CALL = TypeAdapter(_Call)
+_POINTS: TypeAdapter[Any] = TypeAdapter(Points, config=ConfigDict(defer_build=True))
+
+
+def solve(
+    model: Model | Mapping[str, Any],
+    measures: Sequence[str] | str,
+    at: Mapping[str, Any] | None = None,
+    method: str = "auto",
+    tolerance: float = 1e-6,
+    *,
+    loads: ArrayLike | Mapping[str, Any] | None = None,
+    **solver: Any,
+) -> "xarray.Dataset":
+    """Solve one model, given as a mapping in the study format or as a typed object.
+
+    `at` gives the points of `n`, `x`, `time` or `q` for the measures that need them. `loads`, a
+    list or a range, replaces the model's load and gives the result a dimension `load`; one series
+    serves them all. Further keywords are the other fields of a study's `solver`, such as
+    `budget_seconds`.
+
+    The result has each measure with its `_error`, and `status`, `method` and `message`. A bad
+    model or call raises `StudyError`; an overloaded model is not bad, and is `unstable`.
+    """
+    from pipeline.solvers._solve import solve_curves
+
+    solver |= {"method": method, "tolerance": tolerance}
+    typed, request = prepare(model, measures, at, solver)
+    curve = Curve(typed) if loads is None else Curve(typed, loads=_loads(loads, typed))
+    answers = solve_curves([curve], request)
+    if (answers.status == Status.INVALID).all():
+        raise StudyError(answers.message[0])
+    if curve.loads is None:
+        answers = reshaped(answers, ())
+    return solved_dataset(curve.loads, layout(typed, request), own_coords(typed, request), answers)
+
+
+def _loads(given: Any, model: Model) -> np.ndarray:
+    if not isinstance(model, OpenModel):
+        raise StudyError(f"a {model.kind} has no arrivals to scale; leave this out", ["loads"])
+    try:
+        values = given.tolist() if isinstance(given, np.ndarray) else given
+        # Validating plain numbers one by one would take a tenth of the solve's time.
+        if (
+            type(values) is list
+            and values
+            and all(type(v) is float and v < math.inf for v in values)
+        ):
+            return point_array("load", tuple(values))
+        return point_array("load", validate(_POINTS, plain(given)))
+    except StudyError as error:
+        raise under(["loads"], error) from None
+
+
+def prepare(
+    model: Model | Mapping[str, Any],
+    measures: Sequence[str] | str,
+    at: Mapping[str, Any] | None,
+    solver: Mapping[str, Any],
+) -> tuple[Model, Request]:
+    """The typed model and request of a call from Python, checked against each other."""
+    try:
+        data = model if isinstance(model, Spec) else plain(model)
+        names_file = isinstance(data, dict) and "file" in data
+        typed = parse_model(with_nets(data, (), Origin()) if names_file else data)
+    except StudyError as error:
+        raise under(["model"], error) from None
+    wanted = {"measures": measures, "at": {} if at is None else at, "solver": solver}
+    call = validate(_CALL, plain(wanted))
+    request = Request(call.measures, at_arrays(call.at), call.solver)
+    check_request(typed, request)
+    return typed, request

@@ -1,0 +1,1 @@
+"""Chains given by rules, whose states are found by generating the reachability graph."""

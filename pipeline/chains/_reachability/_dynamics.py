@@ -1,0 +1,89 @@
+"""The dynamics of a chain whose states are found by exploring. A cell is a state's number."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.chains._dynamics import Dynamics, Mean, Move, Reward, TooLarge
+from pipeline.chains._reachability._graph import MAX_NUMBERS, Graph, Rules
+from pipeline.chains._reachability._level_function import Levels, every_move, find_levels
+
+FIRST_STATES = 4096
+
+# The values of the named reward in some states, with a row for each.
+Rewards = Callable[[str, np.ndarray], np.ndarray]
+
+
+class ReachableDynamics(Dynamics):
+    """All that the initial state can lead to. A state's level is the fewest moves to it."""
+
+    def __init__(self, rules: Rules, rewards: Rewards, transitions: int) -> None:
+        self.rules = rules
+        self.rewards = rewards
+        self.transitions = transitions
+
+    @cached_property
+    def graph(self) -> Graph:
+        return self.rules.explore(Graph.of(self.rules.initial), FIRST_STATES)
+
+    @cached_property
+    def ranking(self) -> Levels:
+        return self._rank()
+
+    def _rank(self) -> Levels:
+        return find_levels(self.graph, every_move(self.graph), 0)
+
+    def _grow(self) -> None:
+        count = self.graph.expanded
+        wanted = min(count * (4 if count < 100_000 else 2), self.rules.max_states)
+        try:
+            self.graph = self.rules.explore(self.graph, max(wanted, count + count // 8))
+        except TooLarge as error:
+            cause = f"the chain cannot be explored past level {self.ranking.top:,}"
+            raise TooLarge(f"{cause}: {error}") from None
+        self.ranking = self._rank()
+
+    def cells_to_level(self, level: int) -> np.ndarray:
+        while self.ranking.top < level and not self.graph.is_whole:
+            self._grow()
+        order, of_state = self.ranking
+        return order[: np.searchsorted(of_state[order], level, "right"), None]
+
+    def levels(self, cells: np.ndarray) -> np.ndarray:
+        return self.ranking.of_state[cells[:, 0]]
+
+    def _edges(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The target, rate and transition of each cell's first move, then second, and so on."""
+        graph, states = self.graph, cells[:, 0]
+        first, count = graph.start[states], graph.start[states + 1] - graph.start[states]
+        if int(count.max()) * len(cells) > MAX_NUMBERS:
+            raise TooLarge(f"it has {len(cells):,} states with up to {count.max():,} moves each")
+        if not count.any():
+            yield states, np.zeros(len(cells)), np.zeros_like(states)
+        for rank in range(count.max()):
+            edge = np.where(rank < count, first + rank, 0)
+            yield graph.target[edge], graph.rate[edge] * (rank < count), graph.label[edge]
+
+    def moves(self, cells: np.ndarray) -> Iterator[Move]:
+        for target, rate, _ in self._edges(cells):
+            yield Move(target[:, None] - cells, rate)
+
+    def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
+        if name != "firing_rate":
+            return Mean(self.rewards(name, self.graph.states[cells[:, 0]]))
+        if len(cells) * self.transitions > MAX_NUMBERS:
+            raise TooLarge(f"it has too many states for {self.transitions:,} firing rates")
+        rates = np.zeros((len(cells), self.transitions))
+        for _, rate, transition in self._edges(cells):
+            rates[np.arange(len(cells)), transition] += rate
+        return Mean(rates)
+
+    def start(self, busy: bool = False) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(self.cells_to_level(0)[0], np.ones(1))]
+
+    def depth(self) -> int | None:
+        return self.ranking.top if self.graph.is_whole else None
+
+    def state_count(self) -> float:
+        return len(self.graph.states) if self.graph.is_whole else np.inf

@@ -1,0 +1,68 @@
+"""The recurrent class of an explored chain, and the states to name when there is not just one."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pipeline._errors import StudyError
+from pipeline.chains._reachability._graph import Graph, Rules
+
+_REMEDY = "change the model, or ask only for transient measures"
+
+
+def closed_classes(links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The class of each state, and the first state of each class that no link leaves."""
+    count, labels = csgraph.connected_components(links, connection="strong")
+    sources = np.repeat(labels, np.diff(links.indptr))
+    is_closed = np.ones(count, dtype=bool)
+    is_closed[sources[sources != labels[links.indices]]] = False
+    firsts = np.empty(count, dtype=np.int64)
+    firsts[labels[::-1]] = np.arange(len(labels))[::-1]
+    return labels, np.sort(firsts[is_closed])
+
+
+def reaching(links: sparse.csr_array, state: int) -> np.ndarray:
+    """Whether each state has a path to this one."""
+    found = np.zeros(links.shape[0], dtype=bool)
+    found[csgraph.breadth_first_order(links.T, state, return_predecessors=False)] = True
+    return found
+
+
+def recurrent_state(graph: Graph, rules: Rules) -> int:
+    """The first state of the one closed class or, with none yet, the emptiest of the largest."""
+    labels, closed = closed_classes(graph.links())
+    closed = closed[closed < graph.expanded]
+    sizes = np.bincount(labels)
+    if (dead := closed[np.diff(graph.start)[closed] == 0]).size:
+        raise deadlock(rules, graph.states[dead])
+    if len(closed) > 1:
+        classes = [
+            f"one of {sizes[labels[state]]:,} with {rules.describe(graph.states[state])}"
+            for state in closed[:3]
+        ]
+        raise StudyError(
+            f"the states fall into {len(closed):,} recurrent classes, so chance decides the long "
+            f"run: {_some(classes, len(closed))}; {_REMEDY}",
+            ["model"],
+        )
+    if closed.size:
+        return int(closed[0])
+    largest = np.flatnonzero(labels == labels[sizes[labels].argmax()])
+    return int(largest[abs(graph.states[largest]).sum(axis=1).argmin()])
+
+
+def deadlock(rules: Rules, states: np.ndarray) -> StudyError:
+    names = _some([rules.describe(state) for state in states[:3]], len(states))
+    return StudyError(f"deadlock: nothing can happen in {names}; {_REMEDY}", ["model"])
+
+
+def no_return(rules: Rules, state: np.ndarray, root: np.ndarray) -> StudyError:
+    return StudyError(
+        f"no way was found from {rules.describe(state)} to {rules.describe(root)}, so there may be "
+        f"several recurrent classes; start the chain in the class that you mean, {_REMEDY}",
+        ["model"],
+    )
+
+
+def _some(names: list[str], count: int) -> str:
+    return " and ".join(names + [f"{count - len(names):,} more"] * (count > len(names)))

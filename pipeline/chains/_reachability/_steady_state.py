@@ -1,0 +1,184 @@
+"""The steady state of an explored chain: its one recurrent class, with levels for a series."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from pipeline._errors import StudyError
+from pipeline.chains._dynamics import SEEN_BY_SERIES, Stability, TooLarge
+from pipeline.chains._reachability import _level_function as levels
+from pipeline.chains._reachability._drift_probe import Excursion, Prober
+from pipeline.chains._reachability._dynamics import FIRST_STATES, ReachableDynamics, Rewards
+from pipeline.chains._reachability._graph import Graph, Rules
+from pipeline.chains._reachability._recurrent_classes import no_return, reaching, recurrent_state
+
+# The direct method starts with so many states, or with up to so many to pass a threshold.
+FEWEST_STATES = 300
+MOST_FIRST_STATES = 100_000
+
+
+class RecurrentDynamics(ReachableDynamics):
+    """`stable` is the user's word on an unbounded chain, and `level` the user's level function."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        rewards: Rewards,
+        transitions: int,
+        stable: bool | None,
+        level: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        super().__init__(rules, rewards, transitions)
+        self.stable = stable
+        self.level = level
+        self.flight: Excursion | None = None
+        self.doubt = self.obstacle = ""
+
+    def for_transients(self) -> ReachableDynamics:
+        return ReachableDynamics(self.rules, self.rewards, self.transitions)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """Explored from a recurrent state: in full if the chain is finite, or else in part."""
+        graph = self.rules.explore(Graph.of(self.rules.initial), FIRST_STATES)
+        root = recurrent_state(graph, self.rules)
+        if not graph.is_whole:
+            part = self._from(graph, root, FIRST_STATES)
+            if not part.is_whole and self._is_unbounded(graph, root):
+                return part
+            graph = self._in_full(graph)
+            root = recurrent_state(graph, self.rules)
+        return self._from(graph, root, len(graph.states))
+
+    def _from(self, graph: Graph, root: int, count: int) -> Graph:
+        return self.rules.explore(Graph.of(graph.states[root]), count) if root else graph
+
+    def _is_unbounded(self, graph: Graph, root: int) -> bool:
+        """Whether the chain goes on and on, and either comes back or takes `flight`.
+
+        If neither can be told, `doubt` says why, and only a finite chain can still be solved.
+        """
+        prober = Prober(self.rules, graph.states[root])
+        far_states = prober.far_states()
+        if not far_states or self.stable is not None:
+            return bool(far_states)
+        if prober.far <= self.rules.outlook.threshold:
+            self.doubt = "its rules change further out than can be tried"
+        elif (lost := prober.lost_excursion(far_states)) is None:
+            prober.require_one_class(graph, root)
+        elif lost.has_fled:
+            self.flight = lost
+        else:
+            start = self.rules.describe(lost.start)
+            self.doubt = f"from {start} it did not come back in {lost.steps:,} moves"
+        return not self.doubt
+
+    def _in_full(self, graph: Graph) -> Graph:
+        try:
+            return self.rules.explore(graph, np.iinfo(np.int32).max)
+        except TooLarge as error:
+            if not self.doubt:
+                raise TooLarge(f"the chain is too large: {error}; make it smaller") from None
+            raise TooLarge(
+                f"the chain may have no steady state: it has too many states to list, and "
+                f"{self.doubt}; if you know that it has one, add stable: true to the model"
+            ) from None
+
+    def stability(self, scale: float) -> Stability:
+        if not self.graph.is_whole and (self.flight or self.stable is False):
+            return Stability.UNSTABLE
+        return Stability.STABLE
+
+    def explain_instability(self, scale: float) -> str:
+        if self.flight is None:
+            return "the model says that it is not stable"
+        start, end = map(self.rules.describe, self.flight[:2])
+        return (
+            f"the chain drifts away, from {start} to {end} in {self.flight.steps:,} moves; "
+            "slow down what adds to it, or bound it"
+        )
+
+    @cached_property
+    def _scheme(self) -> tuple[levels.Rises, int]:
+        """The moves' rises and the root: as the user's levels say, or else the first that work."""
+        graph, level = self.graph, self.level
+        if level is not None:
+            root = levels.lowest_state(graph, level(graph.states))
+            return lambda graph: levels.rises_of(graph, level(graph.states)), root
+        stuck = None
+        for scheme in levels.likely_rises(graph):
+            rises = scheme(graph)
+            if graph.is_whole:
+                if reaching(graph.links(rises == 0), 0).all():
+                    return scheme, 0
+                continue
+            found = levels.find_levels(graph, rises, 0)
+            if (state := levels.stuck_state(graph, rises, found, 0)) is not None:
+                stuck = state
+            elif found.top > self._top_in_fewer_states(scheme):
+                return scheme, 0
+        self.obstacle = f"no level function was found{self._because(stuck, 0)}"
+        return levels.every_move, 0
+
+    def _top_in_fewer_states(self, scheme: levels.Rises) -> int:
+        """If many more states complete no further level, that level is likely to be infinite."""
+        part = self.rules.explore(Graph.of(self.graph.states[0]), self.graph.expanded // 32)
+        return levels.find_levels(part, scheme(part), 0).top
+
+    def _because(self, stuck: int | None, root: int) -> str:
+        if stuck is None:
+            return ""
+        state, goal = map(self.rules.describe, self.graph.states[[stuck, root]])
+        return f": from {state} there is no way to {goal} without rising (assumption 3.1)"
+
+    def _rank(self) -> levels.Levels:
+        (scheme, root), graph = self._scheme, self.graph
+        rises = scheme(graph)
+        found = levels.find_levels(graph, rises, root)
+        stuck = None if self.obstacle else levels.stuck_state(graph, rises, found, root)
+        if stuck is None:
+            return found
+        if self.level is not None:
+            cause = f"these levels give no series{self._because(stuck, root)}; mend or remove them"
+            raise StudyError(cause, ["model", "level"])
+        self.obstacle = f"the levels found give no series{self._because(stuck, root)}"
+        return found
+
+    def _grow(self) -> None:
+        super()._grow()
+        root = recurrent_state(self.graph, self.rules)
+        if not reaching(self.graph.links(), 0)[root]:
+            raise no_return(self.rules, self.graph.states[root], self.graph.states[0])
+
+    def series_obstacle(self) -> str:
+        self.cells_to_level(0)
+        threshold = self.rules.outlook.threshold
+        if self.obstacle:
+            return f"{self.obstacle}; use method direct, or give a markov_chain its own level"
+        if not self.graph.is_whole and threshold > SEEN_BY_SERIES:
+            return f"a series misses that the rules change near {threshold:g}; use method direct"
+        return ""
+
+    def first_caps(self, scale: float) -> np.ndarray:
+        if self.graph.is_whole:
+            return np.array([float(self.ranking.top)])
+        level = 4
+        while True:
+            cells = self.cells_to_level(level)
+            is_past = abs(self.graph.states[cells[:, 0]]).max() > 2 * self.rules.outlook.threshold
+            if self.graph.is_whole:
+                return self.first_caps(scale)
+            if len(cells) >= (FEWEST_STATES if is_past else MOST_FIRST_STATES):
+                return np.array([float(level)])
+            level += level // 3
+
+    def cells_within(self, caps: np.ndarray) -> np.ndarray:
+        cells = self.cells_to_level(int(caps[0]))
+        if not self.obstacle:
+            return cells
+        # The cut may take a state's only way back, and so make it a trap.
+        inside = np.zeros(len(self.graph.states), dtype=bool)
+        inside[cells[:, 0]] = True
+        links = self.graph.links(inside[self.graph.source] & inside[self.graph.target])
+        return cells[reaching(links, 0)[cells[:, 0]]]

@@ -1,0 +1,338 @@
+"""Arrival streams."""
+
+import functools
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+
+from pipeline._errors import FieldPath, StudyError, unknown
+from pipeline._validation import BY_KIND, PLAIN_KIND, Integer, Name, NonNegative, Number, Positive
+from pipeline.models._components._arrival_statistics import (
+    autocorrelation,
+    counting_matrices,
+    interarrival_time,
+)
+from pipeline.models._components._destinations import Destination, Dispatch, named_queues, sent
+from pipeline.models._components._distributions import PhaseTypeDistribution, phase_form
+from pipeline.models._components._matrix_fields import (
+    LISTED,
+    Matrix,
+    Probabilities,
+    check_irreducible,
+    check_phases,
+    mend_generator,
+)
+from pipeline.models._components._mmap import (
+    ArrivalProcess,
+    gathered,
+    in_batches,
+    lumped_copies,
+    superposed,
+)
+from pipeline.models._components._parametrization import Described, check_count, check_one_form
+
+MAX_BATCH = 1000
+MAX_COPIES = 1_000_000
+MAX_STREAMS = 100
+# Kinds of batch times squared phases: the size of the process's matrices.
+MAX_RATES = 20_000_000
+
+
+def _check_batch_size(size: int, path: FieldPath) -> None:
+    if size > MAX_BATCH:
+        cause = f"a batch can bring {size:,} customers; the limit is {MAX_BATCH:,}"
+        raise StudyError(f"{cause}; use smaller batches", path)
+
+
+def _check_size(phases: int, kinds: int, path: FieldPath, remedy: str) -> None:
+    check_phases(phases, path, remedy)
+    if kinds * phases**2 > MAX_RATES:
+        cause = f"{kinds:,} kinds of batch in {phases:,} phases need {kinds * phases**2:,} rates"
+        raise StudyError(f"{cause}; the limit is {MAX_RATES:,}; {remedy}", path)
+
+
+def _mended(parts: Sequence[Any], names: Sequence[FieldPath], field: str) -> list[np.ndarray]:
+    """The matrices of a process that has arrivals and visits all its phases."""
+    mended = mend_generator(parts, names)
+    if not any(part.any() for part in mended[1:]):
+        raise StudyError("nobody ever arrives; make some arrival rate positive", [field])
+    check_irreducible(np.sum(mended, axis=0), (field,))
+    return mended
+
+
+class _Stream(Described):
+    """A Markovian stream of arrivals.
+
+    `batch` gives the probabilities of sizes 1, 2, ...; `copies` merges that many independent
+    copies; `to` then says where the batches go.
+    """
+
+    batch: Probabilities | None = None
+    copies: Annotated[Integer, Field(ge=1, le=MAX_COPIES)] = 1
+    to: Destination = None
+
+    @property
+    def mean_rate(self) -> float:
+        """Customers per unit time, counting every batch and copy, but a forked customer once."""
+        return float(self._undirected().queue_rates[0])
+
+    @property
+    def interarrival_scv(self) -> float:
+        """The squared coefficient of variation of the time from one batch to the next."""
+        time = interarrival_time(self._undirected())
+        return time.moment(2) / time.mean**2 - 1
+
+    def interarrival_moment(self, k: int) -> float:
+        """The mean of the k-th power of the time from one batch to the next."""
+        return interarrival_time(self._undirected()).moment(check_count(k, "k"))
+
+    def autocorrelation(self, lag: int = 1) -> float:
+        """The correlation of two times between batches that are `lag` apart."""
+        return autocorrelation(self._undirected(), check_count(lag, "lag"))
+
+    def counting_pmf(self, n: ArrayLike, time: ArrayLike, by_phase: bool = False) -> np.ndarray:
+        """The probability that `n` customers arrive in a span of `time`, to within 1e-12.
+
+        The result has the axes of `time`, then those of `n`. The stream starts in its steady
+        state; with `by_phase`, two more axes give the phases at the start and at the end instead.
+        """
+        process = self._undirected()
+        matrices = counting_matrices(process, n, time)
+        return matrices if by_phase else matrices.sum(axis=-1) @ process.stationary
+
+    @abstractmethod
+    def _check(self) -> None: ...
+
+    @abstractmethod
+    def _source(self) -> ArrivalProcess:
+        """One copy, without `batch`, feeding one queue."""
+
+    def _source_size(self) -> tuple[int, int]:
+        """The source's phases, and a bound on its kinds of batch."""
+        return 1, 1
+
+    @model_validator(mode="after")
+    def _check_stream(self) -> Self:
+        self._check()
+        if self.batch is not None:
+            _check_batch_size(self._source_size()[1] * len(self.batch), ("batch",))
+        if self.copies > 1:
+            _check_size(*self._size(), ("copies",), "use fewer copies")
+        elif self.batch is not None or isinstance(self.to, Dispatch):
+            _check_size(*self._size(), (), "use a simpler stream")
+        return self
+
+    def _size(self) -> tuple[int, int]:
+        """Bounds on the phases and the kinds of batch, found without building anything."""
+        phases, kinds = self._source_size()
+        phases = math.comb(self.copies + phases - 1, phases - 1)
+        kinds *= len(self.batch or [1])
+        if isinstance(self.to, Dispatch):
+            phases *= len(self.to.round_robin or [1])
+            kinds *= len(self.to.round_robin or self.to.split or [1])
+        return phases, kinds
+
+    def _named_queues(self) -> Iterator[tuple[str, FieldPath]]:
+        return named_queues(self.to)
+
+    def _undirected(self) -> ArrivalProcess:
+        process = self._source()
+        if self.batch is not None:
+            process = in_batches(process, self.batch)
+        return process if self.copies == 1 else lumped_copies(process, self.copies)
+
+    def _process(self, queues: tuple[str, ...], default: str) -> ArrivalProcess:
+        return sent(self._undirected(), self.to or default, queues)
+
+
+class Poisson(_Stream):
+    """Arrivals, or batches, at a constant `rate`."""
+
+    kind: Literal["poisson"] = "poisson"
+    rate: Positive
+
+    def _check(self) -> None:
+        pass
+
+    def _source(self) -> ArrivalProcess:
+        return ArrivalProcess(np.array([[-self.rate]]), (((1,), np.array([[self.rate]])),))
+
+
+class Renewal(_Stream):
+    """Arrivals with independent phase-type times between them."""
+
+    kind: Literal["renewal"] = "renewal"
+    interarrival: PhaseTypeDistribution
+
+    def _check(self) -> None:
+        if self.interarrival._can_be_zero():
+            cause = "must sum to 1 here; for several arrivals at once give the stream a batch"
+            raise StudyError(cause, ["interarrival", "alpha"])
+
+    def _source_size(self) -> tuple[int, int]:
+        return len(phase_form(self.interarrival).alpha), 1
+
+    def _source(self) -> ArrivalProcess:
+        form = phase_form(self.interarrival)
+        return ArrivalProcess(form.T, (((1,), form.exit[:, None] * form.alpha),))
+
+
+class MMPP(_Stream):
+    """Poisson arrivals at one of several `rates`, chosen by a chain with generator `switching`.
+
+    Or give the mean `rate`, and the `scv` and lag-1 `correlation` of the times between arrivals.
+    There are then two equally likely phases, of which phase 0 is the busier.
+    """
+
+    kind: Literal["mmpp"] = "mmpp"
+    rates: Annotated[tuple[NonNegative, ...], LISTED] | None = None
+    switching: Matrix | None = None
+    rate: Positive | None = None
+    scv: Annotated[Number, Field(ge=1, le=1e6)] | None = None
+    correlation: NonNegative | None = None
+
+    def _check(self) -> None:
+        check_one_form(self, ("rates", "switching"), ("rate", "scv", "correlation"))
+        if self.rates is not None and self.switching is not None:
+            if len(self.rates) != len(self.switching):
+                cause = f"expected {len(self.switching)} entries, one for each row of switching"
+                raise StudyError(f"{cause}, found {len(self.rates)}", ["rates"])
+            if not any(self.rates):
+                raise StudyError("nobody ever arrives; make some rate positive", ["rates"])
+            check_irreducible(mend_generator([self.switching], ["switching"])[0], ("switching",))
+        elif self.scv and self.correlation and self.correlation >= (1 - 1 / self.scv) / 2:
+            cause = f"with scv {self.scv:g} it must be below {(1 - 1 / self.scv) / 2:.6g}"
+            raise StudyError(f"{cause}; lower it or raise the scv", ["correlation"])
+
+    def _source_size(self) -> tuple[int, int]:
+        return (2 if self.rates is None else len(self.rates)), 1
+
+    def _source(self) -> ArrivalProcess:
+        if self.rate is None or self.scv is None or self.correlation is None:
+            switching, rates = np.array(self.switching), np.array(self.rates)
+            np.fill_diagonal(switching, 0)
+        else:
+            switching, rates = _two_phases(self.rate, self.scv, self.correlation)
+        D0 = switching - np.diag(switching.sum(axis=1) + rates)
+        return ArrivalProcess(D0, (((1,), np.diag(rates)),))
+
+
+def _two_phases(rate: float, scv: float, correlation: float) -> tuple[np.ndarray, np.ndarray]:
+    """The switching and arrival rates of the symmetric two-phase process with these figures."""
+    if scv == 1:
+        spread, switch = 0.0, 1.0
+    else:
+        decay = 2 * correlation / (1 - 1 / scv)
+        spread = math.sqrt((scv - 1) / (2 * decay + scv - 1))
+        switch = (1 - decay) / (2 * decay + scv - 1)
+    return rate * np.array([[0, switch], [switch, 0]]), rate * np.array([1 + spread, 1 - spread])
+
+
+class BMAP(_Stream):
+    """A batch Markovian arrival process: `D[k]` holds the rates of the moves that bring k."""
+
+    kind: Literal["bmap"] = "bmap"
+    D: Annotated[tuple[Matrix, ...], LISTED]
+
+    def _check(self) -> None:
+        if len(self.D) < 2:
+            raise StudyError("expected the matrices D0, D1, ...; give at least two", ["D"])
+        _check_batch_size(len(self.D) - 1, ("D",))
+        _check_size(*self._source_size(), ("D",), "use fewer")
+        self._source()
+
+    def _source_size(self) -> tuple[int, int]:
+        return len(self.D[0]), len(self.D) - 1
+
+    def _source(self) -> ArrivalProcess:
+        D0, *rest = _mended(self.D, [("D", size) for size in range(len(self.D))], "D")
+        return gathered(D0, (((size,), rates) for size, rates in enumerate(rest, start=1)))
+
+
+class MarkedBatch(Described):
+    """The numbers that one kind of batch brings `to` each queue, and its rates `D`."""
+
+    to: dict[Name, Annotated[Integer, Field(ge=0)]]
+    D: Matrix
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.to.values()):
+            raise StudyError("this batch brings nobody; add its rates to D0 instead", ["to"])
+        _check_batch_size(sum(self.to.values()), ("to",))
+        return self
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.to.items()), self.D))
+
+
+class MMAP(_Stream):
+    """A marked Markovian arrival process: each of `batches` can feed several queues at once."""
+
+    kind: Literal["mmap"] = "mmap"
+    D0: Matrix
+    batches: Annotated[tuple[MarkedBatch, ...], Field(min_length=1)]
+
+    def _check(self) -> None:
+        for name in ("batch", "to"):
+            if getattr(self, name) is not None:
+                cause = "an mmap says in its batches how many go to which queue; remove this field"
+                raise StudyError(cause, [name])
+        _check_size(*self._source_size(), ("batches",), "use fewer")
+        self._matrices()
+
+    def _source_size(self) -> tuple[int, int]:
+        return len(self.D0), len(self.batches)
+
+    def _matrices(self) -> list[np.ndarray]:
+        names = [("D0",), *(("batches", index, "D") for index in range(len(self.batches)))]
+        return _mended([self.D0, *(batch.D for batch in self.batches)], names, "batches")
+
+    def _named_queues(self) -> Iterator[tuple[str, FieldPath]]:
+        for index, batch in enumerate(self.batches):
+            yield from ((name, ("batches", index, "to", name)) for name in batch.to)
+
+    def _source(self) -> ArrivalProcess:
+        D0, *rest = self._matrices()
+        totals = [(sum(batch.to.values()),) for batch in self.batches]
+        return gathered(D0, zip(totals, rest, strict=True))
+
+    def _process(self, queues: tuple[str, ...], default: str) -> ArrivalProcess:
+        D0, *rest = self._matrices()
+        counts = [tuple(batch.to.get(queue, 0) for queue in queues) for batch in self.batches]
+        return lumped_copies(gathered(D0, zip(counts, rest, strict=True)), self.copies)
+
+
+def _several(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+Stream = Annotated[Poisson | Renewal | MMPP | BMAP | MMAP, BY_KIND, PLAIN_KIND]
+Arrivals = Annotated[
+    tuple[Stream, ...], Field(min_length=1, max_length=MAX_STREAMS), BeforeValidator(_several)
+]
+
+
+def check_arrivals(streams: Sequence[_Stream], queues: Sequence[str]) -> None:
+    """Refuse unknown queues, and streams that are too large together."""
+    for index, stream in enumerate(streams):
+        for name, path in stream._named_queues():
+            if name not in queues:
+                prefix = (index,) if len(streams) > 1 else ()
+                raise StudyError(unknown("queue", name, queues), (*prefix, *path))
+    if len(streams) > 1:
+        phases, kinds = zip(*(stream._size() for stream in streams), strict=True)
+        remedy = "use fewer streams, or give equal ones as copies of one"
+        _check_size(math.prod(phases), sum(kinds), (), remedy)
+
+
+def arrival_process(
+    streams: Sequence[_Stream], queues: tuple[str, ...], default: str
+) -> ArrivalProcess:
+    """All the streams together. Those that name no queue feed `default`."""
+    return functools.reduce(superposed, [stream._process(queues, default) for stream in streams])

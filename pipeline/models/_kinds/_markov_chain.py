@@ -1,0 +1,221 @@
+"""The user's own Markov chain, from expressions or from a Python function."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from pipeline._errors import FieldPath, StudyError, under, unknown
+from pipeline._expressions import NAME, RESERVED, parse_expression
+from pipeline._measures import MEASURES, Measure
+from pipeline._validation import Integer, Name, Spec
+from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._reachability._bytecode import (
+    LARGEST,
+    Outlook,
+    Rule,
+    apply,
+    constant,
+    variable,
+)
+from pipeline.models._base import ModelBase
+from pipeline.models._components._expression_fields import (
+    Formula,
+    as_formula,
+    check_formula,
+    outlook,
+)
+
+if TYPE_CHECKING:
+    from pipeline.chains._reachability._graph import Rules
+
+MAX_VARIABLES = 100
+MAX_TRANSITIONS = 500
+MAX_REWARDS = 100
+_TAKEN = re.compile(
+    r"status|method|message|time|transition|firing_rate|(__|transient_).*|.*_(error|load_derivative)"
+)
+
+Function = Callable[[Any], Any]
+
+
+def _formula_or_function(value: Any) -> Any:
+    value = as_formula(value)
+    if not (isinstance(value, str) or callable(value)):
+        raise StudyError("expected an expression of the variables or, in Python, a function")
+    return value
+
+
+def _function(value: Any) -> Any:
+    if not callable(value):
+        raise StudyError("a study file never runs code; give transitions, or a function in Python")
+    return value
+
+
+_Value = Annotated[Integer, Field(ge=-LARGEST, le=LARGEST)]
+_OfState = Annotated[
+    str | Function, PlainValidator(_formula_or_function, json_schema_input_type=str | float)
+]
+
+
+class Variable(Spec):
+    """A whole number in a chain's state. A move that takes it past `min` or `max` is a fault."""
+
+    initial: _Value = 0
+    min: _Value = 0
+    max: _Value | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self._bounds()[0] <= self.initial <= self._bounds()[1]:
+            raise StudyError("the initial value is outside min (by default 0) and max; change one")
+        return self
+
+    def _bounds(self) -> tuple[int, int]:
+        return self.min, LARGEST if self.max is None else self.max
+
+
+class ChainTransition(Spec):
+    """Where `guard` holds, at `rate`: add `change` to some variables, and `set` others."""
+
+    guard: Formula = "true"
+    rate: Formula
+    change: dict[Name, Formula] = Field(default_factory=dict)
+    set: dict[Name, Formula] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, text in self.change.items():
+            if name in self.set:
+                raise StudyError("this variable is also in change; keep one", ["set", name])
+            try:
+                operator, _, operands = parse_expression(text).term
+            except StudyError as error:
+                raise under(["change", name], error) from None
+            if variable(name) in operands[: {"Add": 2, "Sub": 1}.get(operator, 0)]:
+                cause = f"a change is added to {name}; write the step alone, or move this to set"
+                raise StudyError(cause, ["change", name])
+        return self
+
+    def _formulas(self) -> Iterator[tuple[FieldPath, str]]:
+        yield from ((("guard",), self.guard), (("rate",), self.rate))
+        yield from ((("change", name), text) for name, text in self.change.items())
+        yield from ((("set", name), text) for name, text in self.set.items())
+
+    def _rule(self) -> Rule:
+        guard, rate = parse_expression(self.guard).term, parse_expression(self.rate).term
+        updates = {name: parse_expression(text).term for name, text in self.set.items()}
+        for name, text in self.change.items():
+            updates[name] = apply("Add", variable(name), parse_expression(text).term)
+        return Rule(apply("If", guard, rate, constant(0)), updates)
+
+
+def _numbered(transitions: Any) -> Any:
+    if isinstance(transitions, list | tuple):
+        return {str(index): transition for index, transition in enumerate(transitions)}
+    return transitions
+
+
+_Variable = Annotated[
+    Variable,
+    BeforeValidator(
+        lambda value: value if isinstance(value, Mapping | Variable) else {"initial": value},
+        json_schema_input_type=Variable | int,
+    ),
+]
+_Transitions = Annotated[
+    dict[Name, ChainTransition],
+    Field(max_length=MAX_TRANSITIONS),
+    BeforeValidator(
+        _numbered, json_schema_input_type=dict[str, ChainTransition] | list[ChainTransition]
+    ),
+]
+
+
+class MarkovChain(ModelBase):
+    """A continuous-time chain on whole-number `variables`. Each of its `rewards` is a measure.
+
+    It moves by `transitions` or by `moves`, a function from a state to pairs of a next state and
+    a rate. `stable` vouches for an unbounded chain's steady state.
+    """
+
+    kind: Literal["markov_chain"] = "markov_chain"
+    variables: Annotated[dict[Name, _Variable], Field(min_length=1, max_length=MAX_VARIABLES)]
+    transitions: _Transitions = Field(default_factory=dict)
+    moves: SkipJsonSchema[Annotated[Function, BeforeValidator(_function)] | None] = None
+    rewards: dict[Name, _OfState] = Field(default_factory=dict, max_length=MAX_REWARDS)
+    level: _OfState | None = None
+    stable: bool | None = None
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if bool(self.transitions) == (self.moves is not None):
+            raise StudyError("give either transitions or, in Python, the function moves")
+        for name in self.variables:
+            if not re.fullmatch(NAME, name) or name.lower() in RESERVED:
+                cause = "expressions cannot use this name; choose one of letters, digits and _"
+                raise StudyError(cause, ["variables", name])
+        for name in self.rewards:
+            if not re.fullmatch(NAME, name) or _TAKEN.fullmatch(name) or len(name) > 80:
+                cause = "results cannot use this name; choose another, of letters, digits and _"
+                raise StudyError(cause, ["rewards", name])
+        return self
+
+    @model_validator(mode="after")
+    def _check_formulas(self) -> Self:
+        formulas: dict[FieldPath, Any] = {("rewards", k): text for k, text in self.rewards.items()}
+        formulas["level",] = self.level
+        for name, transition in self.transitions.items():
+            for path, text in transition._formulas():
+                formulas["transitions", name, *path] = text
+                if len(path) == 2 and path[1] not in self.variables:
+                    cause = unknown("variable", path[1], self.variables)
+                    raise StudyError(cause, ["transitions", name, *path])
+        for path, text in formulas.items():
+            try:
+                if isinstance(text, str):
+                    check_formula(text, self.variables)
+            except StudyError as error:
+                raise under(path, error) from None
+        return self
+
+    def _axes(self) -> dict[str, tuple[str, ...]]:
+        return {"transition": tuple(self.transitions)}
+
+    def _measures(self) -> dict[str, Measure]:
+        measures = {name: Measure(f"mean of {name}") for name in self.rewards}
+        for name in self.rewards:
+            measures[f"transient_{name}"] = Measure(f"mean of {name} at the time", ("time",))
+        return measures | ({"firing_rate": MEASURES["firing_rate"]} if self.transitions else {})
+
+    def _rules(self) -> "Rules":
+        from pipeline.chains._reachability._compiled_rules import CompiledRules
+        from pipeline.chains._reachability._function_rules import FunctionRules
+
+        initial = {name: spec.initial for name, spec in self.variables.items()}
+        bounds = {name: spec._bounds() for name, spec in self.variables.items()}
+        stated = [abs(value or 0) for v in self.variables.values() for value in (v.min, v.max)]
+        if self.moves is not None:
+            return FunctionRules(self.moves, initial, bounds, Outlook(max(stated)))
+        rules = {name: transition._rule() for name, transition in self.transitions.items()}
+        found = outlook(term for r in rules.values() for term in (r.rate, *r.updates.values()))
+        found = found._replace(horizon=max(found.horizon, *stated))
+        return CompiledRules(rules, initial, bounds, found)
+
+    def _dynamics(self) -> Dynamics:
+        from pipeline.chains._reachability._function_rules import values_in
+        from pipeline.chains._reachability._steady_state import RecurrentDynamics
+
+        rules = self._rules()
+
+        def reward(name: str, states: np.ndarray) -> np.ndarray:
+            return values_in(self.rewards[name], ["rewards", name], rules, states)
+
+        level = None
+        if self.level is not None:
+            level = functools.partial(values_in, self.level, ["level"], rules, whole=True)
+        return RecurrentDynamics(rules, reward, len(self.transitions), self.stable, level)

@@ -1,0 +1,132 @@
+"""Open networks with Markovian routing.
+
+See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks".
+"""
+
+from collections.abc import Collection, Iterator
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from pipeline._errors import StudyError, under
+from pipeline._linalg import inverse_from_row_sums, reachable
+from pipeline.chains._dynamics import ByCell, Move, Role, Stability
+from pipeline.models._base import StationsModel
+from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._routing import Routing, Series, leaving
+from pipeline.models._queueing._open_system import CRITICAL
+from pipeline.models._queueing._station_network import StationDynamics
+
+
+class Network(StationsModel):
+    """Stations joined by `routing`. Without it everyone leaves after one service."""
+
+    kind: Literal["network"] = "network"
+    routing: Routing | None = None
+
+    @model_validator(mode="after")
+    def _check_routing(self) -> Self:
+        try:
+            self._routing_matrix()
+        except StudyError as error:
+            raise under(["routing"], error) from None
+        return self
+
+    def _routing_matrix(self) -> np.ndarray:
+        if self.routing is None:
+            return np.zeros((len(self.queues), len(self.queues)))
+        return self.routing._matrix(self._queue_names())
+
+    def _dynamics(self) -> "NetworkDynamics":
+        return NetworkDynamics(self)
+
+
+class NetworkDynamics(StationDynamics):
+    def __init__(self, model: Network) -> None:
+        names = model._queue_names()
+        entrance = model.routing.order[0] if isinstance(model.routing, Series) else names[0]
+        arrivals = arrival_process(model.arrivals, names, entrance)
+        super().__init__(model, arrivals, list(model.queues.values()))
+        self.routing = model._routing_matrix()
+        self.visits = self._visits(self.routing)
+        self.offered = arrivals.queue_rates @ self.visits
+
+    def _visits(self, routing: np.ndarray) -> np.ndarray:
+        return inverse_from_row_sums(routing, leaving(routing))
+
+    def demands(self) -> np.ndarray:
+        return self.visits / self.service_rates
+
+    def flows(self) -> np.ndarray | None:
+        return self.offered if self.lossless else None
+
+    def stability(self, scale: float) -> Stability:
+        offered = super().stability(scale)
+        if offered is Stability.STABLE or self.lossless:
+            return offered
+        # Losses upstream may save the queue, unless what bypasses them overloads it already.
+        endless = np.isinf(self.limits)
+        bypassing = self.arrivals.queue_rates @ self._visits(self.routing * endless[:, None])
+        certain = scale * bypassing / self.service_rates
+        return offered if (certain[endless] >= CRITICAL).any() else Stability.UNKNOWN
+
+    def flow_order(self) -> list[int]:
+        return self._order
+
+    def has_feedback(self) -> bool:
+        return bool(self.routing[self._roles == Role.FEEDBACK].any())
+
+    def moves_behind(self, roles: Collection[Role]) -> float:
+        counted = self.routing * np.isin(self._roles, list(roles))
+        made, visited = self.offered @ counted @ self.visits, self.offered > 0
+        return float((made[visited] / self.offered[visited]).max())
+
+    @cached_property
+    def _roles(self) -> np.ndarray:
+        """Of the move from each queue to each other."""
+        places = np.argsort(self._order)
+        roles = np.where(places < places[:, None], Role.FEEDBACK.value, Role.ROUTING.value)
+        return np.where(self.unit, Role.PLAIN.value, roles)
+
+    @cached_property
+    def _order(self) -> list[int]:
+        """Upstream queues first; within a loop, next is the one least fed by those remaining."""
+        flow = (self.offered + 1e-300)[:, None] * self.routing * (1 - self.unit)
+        order: list[int] = []
+        while len(order) < self.queue_count:
+            feeding = flow.sum(axis=0)
+            feeding[order] = np.inf
+            if feeding.min() > 0:
+                feeding[[self._fed_from_outside_its_loop(flow, q) for q in self.unit > 0]] = np.inf
+            order.append(int(feeding.argmin()))
+            flow[order[-1]] = 0
+        return order
+
+    @staticmethod
+    def _fed_from_outside_its_loop(flow: np.ndarray, queue: np.ndarray) -> bool:
+        return bool((reachable(flow.T, queue) & ~reachable(flow, queue)).any())
+
+    @cached_property
+    def _leaving(self) -> np.ndarray:
+        return leaving(self.routing)
+
+    def departures(
+        self, cells: np.ndarray, queue: int, speed: np.ndarray, done: ByCell
+    ) -> Iterator[Move]:
+        gone = -self.unit[queue]
+        if self._leaving[queue]:
+            yield Move(gone, speed * self._leaving[queue], {queue: done})
+        for target in np.flatnonzero(self.routing[queue]).tolist():
+            rate = speed * self.routing[queue, target]
+            if target == queue:
+                process = self.processes[queue]
+                again = [*process.done[:1], *map(np.matmul, process.done[1:], process.join)]
+                yield Move(np.zeros_like(gone), rate, {queue: ByCell(again, done.choice)})
+                continue
+            admitted, joins = self.joining(cells, target, 1)
+            change = gone + np.multiply.outer(admitted, self.unit[target])
+            role = Role(self._roles[queue, target])
+            lost = Move(gone, rate, {queue: done}, role)
+            yield Move(change, rate, {queue: done, target: joins}, role, lost)

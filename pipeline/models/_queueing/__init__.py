@@ -1,0 +1,1 @@
+"""The states, moves and rewards that the queueing kinds share."""

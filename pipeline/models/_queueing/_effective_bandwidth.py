@@ -1,0 +1,64 @@
+"""How long a queue grows in the spells when slowly changing phases overload it.
+
+Such spells may be so rare that neither a short series nor a small truncation shows them, and
+still decide the mean. Their backlog comes from effective bandwidths: in the fluid model its tail
+falls as exp(-t n), for the t at which the tilted arrival and service rates are equal.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline.models._components._mmap import ArrivalProcess
+
+# A generator of the phases of a queue's speed, and its part that ends a service.
+ServicePhases = tuple[np.ndarray, np.ndarray]
+
+_TILTS = 0.5 ** np.arange(1, 27)
+# Spells that come this close to overload count too.
+_NEAR_OVERLOAD = 1.05
+
+
+class Bursts:
+    """`demands` has a column a queue, of zeros for one that cannot grow without end."""
+
+    def __init__(
+        self,
+        arrivals: ArrivalProcess,
+        demands: np.ndarray,
+        services: Sequence[ServicePhases | None],
+    ) -> None:
+        self._utilisations = arrivals.queue_rates @ demands
+        self._batch = max(arrivals.queue_rates.max() / arrivals.batch_rates.sum(), 1)
+        # By queue and tilt t, the scale of the arrivals from which the backlog reaches 1 / t.
+        self._onsets = np.full((len(services), len(_TILTS)), np.inf)
+        for queue, (demand, service) in enumerate(zip(demands.T, services, strict=True)):
+            if demand.any():
+                brought = sum((counts @ demand) * rates for counts, rates in arrivals.batches)
+                arriving = _tilted_rates(arrivals.generator, brought / demand.max())
+                self._onsets[queue] = 1 / (arriving * demand.max())
+                if service is not None:
+                    speeds = _tilted_rates(service[0], -service[1])
+                    self._onsets[queue] *= speeds / speeds[-1]
+
+    def backlogs(self, scale: float) -> np.ndarray:
+        """The scale of each queue's tail, in customers."""
+        return ((scale >= self._onsets) / _TILTS).max(axis=1)
+
+    def spells(self, scales: np.ndarray) -> np.ndarray:
+        """At each scale, about how many batches a spell adds to the queue that it hits hardest."""
+        # In heavy traffic every backlog grows as one over the spare capacity, spells or not.
+        spells = (1 - self._onsets * self._utilisations[:, None]) / _TILTS
+        # A rare spell sets in abruptly, and its whole backlog is then unforeseen.
+        abrupt = (spells[:, :-2] > 2 * np.abs(spells[:, 2:])) & (spells[:, :-2] > 0.2)
+        spells = np.where(abrupt, 1 / _TILTS[:-2], spells[:, :-2])
+        reached = _NEAR_OVERLOAD * scales[:, None, None] >= self._onsets[:, :-2]
+        return np.where(reached, spells, 0).max(axis=(1, 2)) / self._batch
+
+
+def _tilted_rates(generator: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """For each tilt t, the Perron root of `generator + t * counted`, over t."""
+    if len(generator) == 1:
+        return np.full(len(_TILTS), counted[0, 0])
+    roots = np.linalg.eigvals(generator + _TILTS[:, None, None] * counted).real.max(axis=1)
+    return roots / _TILTS

@@ -1,0 +1,219 @@
+"""Chains of stations that each run their own service process."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from pipeline.chains._dynamics import SEEN_BY_SERIES, ByCell, Move, PhaseMean, Reward, Role
+from pipeline.models._base import OpenModel
+from pipeline.models._components._mmap import ArrivalProcess
+from pipeline.models._components._service_process import StationProcess, station_process
+from pipeline.models._components._station import MSP, Station
+from pipeline.models._queueing._effective_bandwidth import ServicePhases
+from pipeline.models._queueing._open_system import OpenDynamics
+from pipeline.models._queueing._state_lattice import count_by_level
+
+
+class StationDynamics(OpenDynamics):
+    """Stations side by side, where everyone leaves after one service.
+
+    Kinds change where arrivals go, how fast stations work, or what follows a service.
+    """
+
+    def __init__(
+        self, model: OpenModel, arrivals: ArrivalProcess, stations: Sequence[Station]
+    ) -> None:
+        super().__init__(model, arrivals)
+        self.stations = stations
+        self.service_rates = np.array([station._service_rate() for station in stations])
+
+    @cached_property
+    def processes(self) -> list[StationProcess]:
+        return [station_process(station) for station in self.stations]
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        return np.array([process.depth for process in self.processes], dtype=np.int32)
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        return np.eye(self.queue_count, dtype=np.int32)
+
+    @cached_property
+    def largest_batch(self) -> int:
+        """The most customers that join one queue at once."""
+        return max(max(counts) for counts, _ in self.arrivals.batches)
+
+    def demands(self) -> np.ndarray:
+        return self.unit / self.service_rates
+
+    def service_phases(self, queue: int) -> ServicePhases | None:
+        service = self.stations[queue].service
+        if not isinstance(service, MSP):
+            return None
+        moving, ending = service._pairs()[-1]
+        return moving + ending, ending
+
+    def arrivals_in_longest_phase(self) -> np.ndarray:
+        slowest = [(p.local[-1] + p.done[-1]).sum(axis=1).min() for p in self.processes]
+        return self.utilisations * self.service_rates / slowest
+
+    def servers(self) -> np.ndarray:
+        return np.array([station.servers for station in self.stations])
+
+    def in_service(self, cells: np.ndarray) -> np.ndarray:
+        return np.minimum(cells, self.servers())
+
+    def first_caps(self, scale: float) -> np.ndarray:
+        return super().first_caps(scale) + self.queue_count * (self.depths - 2)
+
+    def regimes(self, cells: np.ndarray) -> np.ndarray:
+        lengths = np.minimum(cells, self.depths)
+        if self.lossless:
+            return lengths
+        return np.hstack([lengths, np.minimum(self.limits - cells, self.largest_batch)])
+
+    @cached_property
+    def _sizes(self) -> list[np.ndarray]:
+        return [np.array([len(rates) for rates in process.local]) for process in self.processes]
+
+    def phases(self, cells: np.ndarray) -> np.ndarray:
+        result = np.full((len(cells), self.queue_count + 1), len(self.arrivals.D0))
+        for queue, sizes in enumerate(self._sizes):
+            result[:, queue] = sizes.take(cells[:, queue], mode="clip")
+        return result
+
+    def census(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+        sizes = tuple(tuple(phases.tolist()) for phases in self._sizes)
+        cells, states = count_by_level(sizes, tuple(self.limits.tolist()), level)
+        return cells, states * len(self.arrivals.D0)
+
+    def scales_by_load(self) -> bool:
+        return all(sizes[0] == 1 for sizes in self._sizes)
+
+    def depth(self) -> int | None:
+        if any(self.depths[queue] > SEEN_BY_SERIES for queue in self._msps):
+            return None
+        return int(np.where(np.isinf(self.limits), self.depths - 2, self.limits).max())
+
+    @cached_property
+    def _msps(self) -> dict[int, MSP]:
+        services = enumerate(station.service for station in self.stations)
+        return {queue: service for queue, service in services if isinstance(service, MSP)}
+
+    def series_obstacle(self) -> str:
+        for queue in self._slowing:
+            if self.depths[queue] > SEEN_BY_SERIES:
+                name = self.names[queue]
+                return f"a series misses that {name!r} slows down as it grows; use method direct"
+        return ""
+
+    def lap(self) -> int:
+        """Where service slows down, terms that had died away can rise again."""
+        return max(super().lap(), int(self.depths[self._slowing].max(initial=0)))
+
+    @cached_property
+    def _slowing(self) -> list[int]:
+        return [queue for queue, service in self._msps.items() if service._slows_down()]
+
+    def has_one_peak(self) -> bool:
+        return not self._slowing
+
+    def state_count(self) -> float:
+        if np.isinf(self.limits).any():
+            return np.inf
+        states = [
+            sizes[: int(min(limit + 1, len(sizes)))].sum()
+            + max(limit + 1 - len(sizes), 0) * sizes[-1]
+            for sizes, limit in zip(self._sizes, self.limits, strict=True)
+        ]
+        return len(self.arrivals.D0) * float(np.prod(states))
+
+    def start(self, busy: bool = False) -> list[tuple[np.ndarray, np.ndarray]]:
+        parts = []
+        for lengths, probability in self.initial_lengths(busy):
+            phases = [process.fresh(n) for process, n in zip(self.processes, lengths, strict=True)]
+            phases.append(probability * self.initial_arrival_phase())
+            parts.append((lengths, reduce(np.multiply.outer, phases).ravel()))
+        return parts
+
+    def moves(self, cells: np.ndarray) -> Iterator[Move]:
+        still = np.zeros(self.queue_count)
+        yield from self.arrival_phase_moves(self.queue_count, self.queue_count)
+        for counts, rates in self.arrivals.batches:
+            yield from self.arrival_moves(cells, counts, ByCell([rates]))
+        lengths = np.minimum(cells, self.depths)
+        for queue, process in enumerate(self.processes):
+            speed = self.speed(cells, queue)
+            if self._sizes[queue].max() > 1:
+                yield Move(still, speed, {queue: ByCell(process.local, lengths[:, queue])})
+            yield from self.departures(cells, queue, speed, ByCell(process.done, lengths[:, queue]))
+            if self._sizes[queue][0] > 1:
+                to_first = np.zeros_like(process.local[0])
+                to_first[1:, 0] = self.service_rates[queue]
+                yield Move(
+                    still, cells.sum(axis=1) == 0, {queue: ByCell([to_first])}, Role.SCAFFOLD
+                )
+
+    def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:
+        """The factor on a station's rates."""
+        return cells[:, queue] > 0
+
+    def departures(
+        self, cells: np.ndarray, queue: int, speed: np.ndarray, done: ByCell
+    ) -> Iterator[Move]:
+        """The moves in which this station ends a service."""
+        yield Move(-self.unit[queue], speed, {queue: done})
+
+    def arrival_moves(
+        self, cells: np.ndarray, counts: Sequence[int], rates: ByCell
+    ) -> Iterator[Move]:
+        """The moves in which this kind of batch arrives."""
+        yield self.arrival(cells, counts, rates, 1.0)
+
+    def arrival(
+        self, cells: np.ndarray, counts: Sequence[int], rates: ByCell, share: np.ndarray | float
+    ) -> Move:
+        change = np.zeros_like(cells)
+        phases = {self.queue_count: rates}
+        without = Move(np.zeros(self.queue_count), share, dict(phases), Role.ARRIVAL)
+        for queue, count in enumerate(counts):
+            if count:
+                change[:, queue], phases[queue] = self.joining(cells, queue, count)
+        return Move(change, share, phases, Role.ARRIVAL, without)
+
+    def joining(self, cells: np.ndarray, queue: int, count: int) -> tuple[np.ndarray | int, ByCell]:
+        """How many of `count` customers a station admits, and what they do to its phase."""
+        lengths, limit, depth = cells[:, queue], self.limits[queue], self.depths[queue]
+        admitted = count if np.isinf(limit) else np.minimum(count, int(limit) - lengths)
+        choice = np.minimum(admitted, depth) * (depth + 1) + np.minimum(lengths, depth)
+        return admitted, ByCell(self._joins[queue], choice)
+
+    @cached_property
+    def _joins(self) -> list[list[np.ndarray]]:
+        return [
+            [
+                process.after_joining(length, count)
+                for count in range(min(self.largest_batch, process.depth) + 1)
+                for length in range(process.depth + 1)
+            ]
+            for process in self.processes
+        ]
+
+    def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
+        if name == "throughput":
+            return PhaseMean([[self._ending(cells, queue)] for queue in range(self.queue_count)])
+        if name == "admitted":
+            terms = []
+            for counts, rates in self.arrivals.batches:
+                moves = self.arrival_moves(cells, counts, ByCell([rates]))
+                admitted = sum(move.rate * move.change.sum(axis=1) for move in moves)
+                terms.append((admitted, {self.queue_count: ByCell([rates.sum(axis=1)])}))
+            return PhaseMean([terms])
+        return super().reward(name, cells, at)
+
+    def _ending(self, cells: np.ndarray, queue: int) -> tuple[np.ndarray, dict[int, ByCell]]:
+        rates = [done.sum(axis=1) for done in self.processes[queue].done]
+        lengths = np.minimum(cells[:, queue], self.depths[queue])
+        return self.speed(cells, queue), {queue: ByCell(rates, lengths)}

@@ -1,0 +1,1 @@
+"""What the reducers share: quantities with errors, rankings and blockwise passes."""

@@ -1,0 +1,71 @@
+"""The form that every reducer's result takes, so that it stores and describes itself."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from pipeline.reducers._core._blockwise import TEXT, look_up
+from pipeline.reducers._core._summary import strides
+from pipeline.reducers._specs import Reducer
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+
+def package(
+    spec: Reducer,
+    variables: Mapping[str, xr.DataArray],
+    long_names: Mapping[str, str],
+    **attrs: Any,
+) -> xr.Dataset:
+    """Name the variables, and record the question in the attributes."""
+    reduced = storable(xr.Dataset(variables))
+    for name in variables:
+        base = name.removesuffix("_error")
+        described = long_names.get(name) or f"estimated absolute error of {base}"
+        reduced[name].attrs = {"long_name": described}
+    fields = spec.model_dump(mode="json", exclude_none=True)
+    reduced.attrs = {"reducer": fields.pop("kind"), **fields, **attrs}
+    return reduced
+
+
+def storable(reduced: xr.Dataset) -> xr.Dataset:
+    """The same data, fit to be a group of the results' store."""
+    # A group may not hold one value of a dimension of its parent.
+    reduced = without_scalars(reduced).drop_encoding()
+    labels = {name: c.astype(object) for name, c in reduced.coords.items() if c.dtype.kind == "U"}
+    # Zarr scrambles text that is not laid out in C order.
+    in_order = functools.partial(np.asarray, dtype=TEXT, order="C")
+    texts = {
+        name: xr.apply_ufunc(
+            in_order, v, dask="parallelized", output_dtypes=[TEXT], keep_attrs=True
+        )
+        for name, v in reduced.data_vars.items()
+        if v.dtype.kind in "UOT"
+    }
+    reduced = reduced.assign(texts).assign_coords(labels)
+    even = {
+        name: v.variable.chunk({dim: max(cuts) for dim, cuts in v.variable.chunksizes.items()})
+        for name, v in reduced.data_vars.items()
+        if v.chunks is not None
+    }
+    return reduced.assign(even)
+
+
+def without_scalars(data: Data) -> Data:
+    return data.drop_vars([name for name, coord in data.coords.items() if not coord.dims])
+
+
+def coordinates_at(
+    results: xr.Dataset, over: Sequence[str], index: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """Every coordinate along `over`, a table's columns too, at a flat index."""
+    steps = strides(results.sizes, over)
+    return {
+        str(name): look_up(coord.values, index, steps[dim])
+        for dim in over
+        for name, coord in results.coords.items()
+        if coord.dims == (dim,)
+    }

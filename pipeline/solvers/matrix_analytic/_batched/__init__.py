@@ -1,0 +1,1 @@
+"""Many small MAP/PH/1 queues, solved together along a batch axis."""

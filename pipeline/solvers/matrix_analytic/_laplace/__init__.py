@@ -1,0 +1,1 @@
+"""Numerical inversion of the Laplace transform of a waiting time."""

@@ -1,0 +1,152 @@
+"""A waiting time's distribution function and quantiles from its Laplace transform.
+
+The Bromwich integral is summed as a Fourier series under a smooth filter, which converges
+faster than any power except at a kink. Jumps and corners are therefore taken out of the transform
+and added back exactly. One series serves all x within a factor of four.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from pipeline._status import SMALLEST_SCALE
+from pipeline.solvers.matrix_analytic._budget import Budget
+from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
+from pipeline.solvers.matrix_analytic._laplace._discontinuities import FUZZ, Kinks
+
+# A ripple has died out after the service of this many of the largest batches.
+RIPPLES = 100
+# Times with no more phases, or an scv above the inverse, are too variable to make ripples.
+SMOOTH_PHASES = 16
+# The damping over one period: aliasing is exp(-30), and rounding grows by at most exp(30 / 4).
+_DAMPING = 30.0
+_NOISE = 2e-12
+_FEWEST_TERMS, _MOST_TERMS = 2**9, 2**18
+# Series cut this much shorter show the truncation error.
+_CUTS = np.array([1, 0.75, 0.55])
+
+
+@dataclass(frozen=True)
+class Wait:
+    """A waiting time W: P(W = 0), its first two moments, and 1 - E exp(-s W) along a line.
+
+    Up to `reach` its distribution may ripple with a period as short as `grain`. A series too
+    short to see that would look converged.
+    """
+
+    zero: float
+    moments: Callable[[], tuple[float, float]]
+    complement: Callable[[Line], np.ndarray]
+    kinks: Callable[[], Kinks]
+    grain: float
+    reach: float
+
+
+class Inversion:
+    def __init__(self, wait: Wait, condition: float, tolerance: float, budget: Budget) -> None:
+        self._condition = condition
+        self._wait, self._tolerance, self._budget = wait, tolerance, budget
+        self._kinks = wait.kinks()
+        self._series: dict[int, tuple[Line, np.ndarray]] = {}
+        self._cost: dict[int, float] = {}
+
+    def _band(self, x: float) -> int:
+        # The odd factor keeps round multiples of a service time away from the bands' edges.
+        return math.ceil(math.log(x / (1.1 * self._wait.grain), 4))
+
+    def _noise(self, x: float) -> float:
+        """Rounding errors add up over the services that fit in a wait."""
+        return _NOISE + 2e-14 * min(self._condition, 16 * x / self._wait.grain)
+
+    def _fading(self, line: Line) -> tuple[float, np.ndarray]:
+        """The rate at which the subtracted kinks fade, and the slopes that allow for it."""
+        rate = max(1 / self._wait.grain, line.damping)
+        return rate, self._kinks.slopes + rate * self._kinks.jumps
+
+    def _expand(self, band: int, count: int) -> None:
+        self._budget.check_time()
+        began = self._budget.used
+        period = 4.4 * self._wait.grain * 4.0**band
+        if period / 16 < self._wait.reach:
+            count = max(count, min(math.ceil(17.6 * 4.0**band), _MOST_TERMS // 4))
+        line = Line(_DAMPING / period, 2 * math.pi / period, count)
+        rate, slopes = self._fading(line)
+        s, times = line.points, self._kinks.times
+        kinks = line.sums(times, self._kinks.jumps) + line.sums(times, slopes) / (s + rate)
+        terms = 2 * (self._wait.complement(line) / s + kinks / (s + rate)) / period
+        terms[0] /= 2
+        filters = special.erfc(11 * (np.arange(count) / count / _CUTS[:, None] - 0.5)) / 2
+        self._series[band] = line, filters * terms
+        self._cost[band] = self._budget.used - began
+
+    def _estimate(self, x: float) -> tuple[float, float]:
+        """P(W ≤ x) and its error, by the series as it stands."""
+        band = self._band(x)
+        if band not in self._series:
+            self._expand(band, _FEWEST_TERMS)
+        line, terms = self._series[band]
+        sums = (terms @ np.exp(line.points * x)).real
+        rate, slopes = self._fading(line)
+        since = np.maximum(x - self._kinks.times, 0)
+        kinks = (self._kinks.jumps + slopes * since) * np.exp(-rate * since)
+        value = 1 - sums[0] + kinks[self._kinks.times <= x * (1 + FUZZ)].sum()
+        return value, 4 * np.abs(sums - sums[0]).max() + self._noise(x)
+
+    def _lengthen(self, x: float, error: float) -> bool:
+        band = self._band(x)
+        count = self._series[band][0].size
+        if count >= _MOST_TERMS or error < 2 * self._noise(x):
+            return False
+        if self._cost[band] > 0.02 or self._budget.used > 0.7:
+            return False
+        self._expand(band, min(4 * count, _MOST_TERMS))
+        return True
+
+    def cdf(self, x: float) -> tuple[float, float]:
+        if x <= 0:
+            return (self._wait.zero if x == 0 else 0.0), 0.0
+        x = min(max(x, 1e-100), 1e100)
+        while True:
+            value, error = self._estimate(x)
+            goal = self._tolerance * max(value, SMALLEST_SCALE) / 8
+            if error <= goal or not self._lengthen(x, error):
+                return min(max(value, self._wait.zero), 1.0), error
+
+    def quantile(self, q: float) -> tuple[float, float]:
+        """The least x with P(W ≤ x) ≥ q, and how far the cdf's error lets it move."""
+        if q <= self._wait.zero + _NOISE:
+            return 0.0, 0.0 if q < self._wait.zero - _NOISE else self._slack(0.0, q)
+        if q >= 1:
+            return math.inf, 0.0
+        while True:
+            x = self._root(q)
+            error = self._slack(x, q)
+            if error <= self._tolerance * x / 8 or not self._lengthen(x, self._estimate(x)[1]):
+                return x, error
+
+    def _root(self, q: float) -> float:
+        def excess(x: float) -> float:
+            return self._estimate(x)[0] - q
+
+        low = high = max(self._wait.moments()[0], 1e-100) / max(1 - self._wait.zero, 1e-100)
+        for _ in range(40):
+            if excess(high) < 0:
+                low, high = high, 4 * high
+            elif excess(low) >= 0:
+                low, high = low / 4, low
+            else:
+                x = optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-14, maxiter=300)
+                atoms = self._kinks.times[np.abs(self._kinks.times - x) <= 4 * FUZZ * x]
+                return float(atoms[0]) if len(atoms) else x
+        return low
+
+    def _slack(self, x: float, q: float) -> float:
+        for slack in (x or self._wait.grain) * 4.0 ** np.arange(-19, 20):
+            above, error_above = self._estimate(x + slack)
+            below, error_below = self._estimate(x - slack) if slack < x else (0.0, 0.0)
+            if below + error_below < q <= above - error_above:
+                return float(slack)
+        return math.inf

@@ -1,0 +1,100 @@
+"""The forms that a parameter can take."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from pipeline._errors import StudyError, unknown
+from pipeline._validation import KEYWORD, Integer, Name, Number, Spec
+from pipeline.study._grid._ranges import Range
+
+MAX_PERMUTED = 9
+MAX_SAMPLE = 2**22
+MAX_SAMPLED_NAMES = 50
+
+
+class Permutations(Spec):
+    """Every order of some names or numbers."""
+
+    permutations: Annotated[list[Any], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.permutations) > MAX_PERMUTED:
+            cause = f"the limit is {MAX_PERMUTED} items; list the orders of interest as cases"
+            raise StudyError(cause, ["permutations"])
+        return self
+
+
+class Cases(Spec):
+    """Values with labels: numbers, lists, mappings or whole distributions."""
+
+    cases: Annotated[dict[Name, Any], Field(min_length=1)]
+
+
+class Table(Spec):
+    """One point for each row of a CSV file, whose path starts at the study's folder."""
+
+    table: Name
+    encoding: Name | None = None
+    decimal: Annotated[Literal["point", "comma"], KEYWORD] | None = None
+
+
+class Sample(Spec):
+    """Points spread evenly over a box."""
+
+    sample: Annotated[Literal["sobol", "latin_hypercube"], KEYWORD]
+    count: Annotated[Integer, Field(ge=1, le=MAX_SAMPLE)]
+    seed: Annotated[Integer, Field(ge=0)] = 0
+    ranges: Annotated[
+        dict[Name, tuple[Number, Number]], Field(min_length=1, max_length=MAX_SAMPLED_NAMES)
+    ]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, (low, high) in self.ranges.items():
+            if not 0 < high - low < float("inf"):
+                raise StudyError("expected [low, high] with low below high", ["ranges", name])
+        return self
+
+
+_FORMS = {
+    "permutations": Permutations,
+    "cases": Cases,
+    "table": Table,
+    "sample": Sample,
+    "from": Range,
+    "to": Range,
+    "start": Range,
+}
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, list):
+        return "(list)"
+    if isinstance(value, dict) and "kind" not in value:
+        return next(f"({form.__name__})" for key, form in _FORMS.items() if key in value)
+    return f"({type(value).__name__})" if type(value) in _FORMS.values() else "(constant)"
+
+
+def _known_form(value: Any) -> Any:
+    if value is None or (isinstance(value, list | dict) and not value):
+        raise StudyError("this parameter has no value; give it one")
+    if isinstance(value, dict) and "kind" not in value and not _FORMS.keys() & value.keys():
+        key = next(iter(value))
+        cause = unknown("form of parameter", key, [form for form in _FORMS if form != "start"])
+        raise StudyError(cause, [key])
+    return value
+
+
+Parameter = Annotated[
+    Annotated[Range, Tag("(Range)")]
+    | Annotated[Permutations, Tag("(Permutations)")]
+    | Annotated[Cases, Tag("(Cases)")]
+    | Annotated[Table, Tag("(Table)")]
+    | Annotated[Sample, Tag("(Sample)")]
+    | Annotated[list[Any], Tag("(list)")]
+    | Annotated[Any, Tag("(constant)")],
+    Discriminator(_form),
+    BeforeValidator(_known_form),
+]

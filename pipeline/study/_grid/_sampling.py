@@ -1,0 +1,102 @@
+"""Trying some points of a study, to tell a fault of the study from a fault of a few points."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from pipeline._errors import StudyError
+from pipeline.models._kinds._union import Model
+from pipeline.solvers._capabilities import check_request
+from pipeline.solvers._request import Request
+from pipeline.study._grid._axes import Labelled
+from pipeline.study._grid._curves import Grouper, written_place
+from pipeline.study._grid._space import Index
+
+MAX_TRIED = 4096
+MAX_CASES_TRIED = 256
+SAMPLES = 8
+# Failing this often with the very same words, a fault is taken not to depend on the point.
+MAX_SAME_FAULT = 512
+
+
+def survey(grouper: Grouper, request: Request) -> dict[Index, Model]:
+    """Some valid points, spread over the grid and the cases. With none, raises the usual fault."""
+    found: dict[Index, Model] = {}
+    faults: Counter[tuple[str, tuple]] = Counter()
+    examples: dict[tuple[str, tuple], tuple[StudyError, Index]] = {}
+    for index in _candidates(grouper):
+        try:
+            found[index] = _model(grouper, request, index)
+        except StudyError as error:
+            faults[error.cause, error.path] += 1
+            examples.setdefault((error.cause, error.path), (error, index))
+            if faults[error.cause, error.path] >= MAX_SAME_FAULT and not _varies(grouper, error):
+                break
+        if len(found) >= SAMPLES:
+            break
+    if not found:
+        raise _placed(*examples[faults.most_common(1)[0][0]], grouper)
+    for index in _other_cases(grouper, next(iter(found))):
+        try:
+            found[index] = found.get(index) or _model(grouper, request, index)
+        except StudyError:
+            continue
+    return found
+
+
+def _model(grouper: Grouper, request: Request, index: Index) -> Model:
+    grouper.check_where(index)
+    model = grouper.whole.model(index)
+    check_request(model, request)
+    return model
+
+
+def _candidates(grouper: Grouper) -> list[Index]:
+    """The first and last points that `where` keeps, then others in a fixed random order."""
+    shape = grouper.space.shape
+    size = math.prod(shape)
+    generator = np.random.default_rng(0)
+    flat = np.sort(generator.choice(size, min(size, 4 * MAX_TRIED), replace=False))
+    is_whole = len(flat) == size
+    flat[[0, -1]] = 0, size - 1
+    kept = flat[grouper.allowed(np.unravel_index(flat, shape) if shape else (), len(flat)) != 0]
+    if not kept.size and is_whole:
+        raise StudyError("this leaves out every point; loosen it", ["where"])
+    if not kept.size:
+        kept = flat
+    flat = np.concatenate([kept[:1], kept[1:][-1:], generator.permutation(kept[1:-1])])[:MAX_TRIED]
+    if not shape:
+        return [()]
+    return list(zip(*(along.tolist() for along in np.unravel_index(flat, shape)), strict=True))
+
+
+def _other_cases(grouper: Grouper, index: Index) -> list[Index]:
+    return [
+        (*index[:position], case, *index[position + 1 :])
+        for position, axis in enumerate(grouper.space.axes.values())
+        if isinstance(axis, Labelled)
+        for case in range(min(len(axis.labels), MAX_CASES_TRIED))
+    ]
+
+
+def _varies(grouper: Grouper, error: StudyError) -> bool:
+    template = {"model": grouper.whole.template, "where": grouper.where}
+    for step in error.path:
+        if isinstance(template, dict | list):
+            try:
+                template = template[step]  # type: ignore[index]
+            except (LookupError, TypeError):
+                return False
+    return bool(grouper.space.dims_of(template))
+
+
+def _placed(error: StudyError, index: Index, grouper: Grouper) -> StudyError:
+    """The error where its value was written, if that is in a parameter."""
+    path = error.path
+    if path[:1] == ("model",):
+        path = written_place(path, grouper.whole.template, grouper.space, index)
+    if path == error.path:
+        return error
+    used = str(StudyError("", error.path))
+    return StudyError(f"{error.cause} (used at {used})", path)
