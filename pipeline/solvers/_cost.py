@@ -55,7 +55,7 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
         return _UNEXPLORED
     stepping = 2e-2 * len(curve) if "time" in request.at else 0.0
     if isinstance(model, Queue):
-        return Cost(len(curve) * _seconds_for_queue(model, request) + stepping, 1e7)
+        return Cost(len(curve) * _seconds_for_queue(model, request) + stepping, 1e7, len(curve))
     dynamics = model._dynamics()
     # Convergence takes about this many orders on lines of queues with moderate variability.
     load = min(time_scales(curve, dynamics).max() * (dynamics.load() or 0), 0.98)
@@ -64,12 +64,13 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     try:
         cells, states = map(np.cumsum, dynamics.census(order * min(dynamics.reach(), 2)))
     except TooLarge:
-        return Cost(solves * solver.budget_seconds, solver.budget_gigabytes * 1e9)
+        return Cost(solves * solver.budget_seconds, solver.budget_gigabytes * 1e9, solves)
     seconds = min(3e-3 + _SECONDS_A_COEFFICIENT * states.sum(), solver.budget_seconds)
     memory = float(series_bytes(cells[-1], states[-1], dynamics.counter_count()))
     return Cost(
         solves * seconds + _SECONDS_A_POINT * len(curve) + stepping,
         min(memory, solver.budget_gigabytes * 1e9),
+        len(curve) if stepping else solves,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,16 @@ class Solver(Spec):
     transformation: Annotated[_Transformation, KEYWORD] = "auto"
     budget_seconds: Positive = 60.0
     budget_gigabytes: Positive = 4.0
+
+    def _identity(self) -> dict[str, Any]:
+        """The settings that a stored value depends on, for a store's `basis`.
+
+        An error holds whatever the budget was. A field that format 1 did not have counts only
+        where it is not at its default, so that adding one leaves existing stores valid.
+        """
+        first = self.model_dump(include={"method", "tolerance", "transformation"})
+        budgets = {"budget_seconds", "budget_gigabytes"}
+        return first | self.model_dump(exclude=budgets, exclude_defaults=True)
 
 
 @dataclass(frozen=True)
@@ -56,10 +66,14 @@ class Curve:
 
 
 class Cost(NamedTuple):
-    """A rough forecast for one curve, made without solving it."""
+    """A forecast for one curve, made without solving it.
+
+    `solves` is 1 if one solve serves all the curve's points, and else the number of points.
+    """
 
     seconds: float
     bytes: float
+    solves: float = 1.0
 
 
 @dataclass

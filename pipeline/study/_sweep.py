@@ -109,9 +109,7 @@ class Sweep:
         """A digest of what must be equal before a point with equal value keys is reused."""
         names = {name for name, *_ in self._used}
         constants = sorted(item for item in self._space.constants.items() if item[0] in names)
-        # An error holds whatever the budget was, so a larger one keeps the points already solved.
-        solver = self.request.solver.model_dump(exclude={"budget_seconds", "budget_gigabytes"})
-        request = [sorted(self.request.measures), solver]
+        request = [sorted(self.request.measures), self.request.solver._identity()]
         model = [self._template, self._where, constants, sorted(self.dims)]
         return digest([SOLVER_REVISION, model, request, sorted(self.own_coords.items())])
 
@@ -141,7 +139,7 @@ class Sweep:
         return list(self._samples.values())[: 2 * SAMPLES]
 
     def cost(self) -> Cost:
-        """The mean time and the largest memory of a curve along `curve_dim`, over a sample."""
+        """The mean time and solves, and the largest memory, of sample curves along `curve_dim`."""
         costs = []
         for index in list(self._samples)[: 2 * SAMPLES]:
             region = tuple(
@@ -150,8 +148,8 @@ class Sweep:
             )
             curves = [group.curve for group in self.groups(region)[1] if group.curve is not None]
             costs += [estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
-        seconds, sizes = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
-        return Cost(sum(seconds) / len(seconds), max(sizes))
+        seconds, sizes, solves = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
+        return Cost(sum(seconds) / len(seconds), max(sizes), sum(solves) / len(solves))
 
     def groups(self, region: Region) -> tuple[tuple[int, ...], Iterator[Group]]:
         """The region's shape, and its points in groups, by their flat places in it."""
