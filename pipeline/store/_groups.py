@@ -77,7 +77,7 @@ def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Docume
     if sources:
         import dask.array
 
-        dask.array.store(sources, targets, lock=False, scheduler="synchronous")
+        dask.array.store(sources, targets, lock=False)
     return documents
 
 
