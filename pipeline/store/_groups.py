@@ -50,8 +50,13 @@ def _storable(values: Any) -> np.ndarray:
     return np.array(texts, dtype=object).reshape(values.shape)
 
 
-def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Documents:
-    """Write each variable as an array; those that are lazy in one pass, a chunk at a time."""
+def write_variables(
+    folder: Folder, variables: Mapping[str, Variable], deferred: list[Any] | None = None
+) -> Documents:
+    """Write each variable as an array; those that are lazy in one pass, a chunk at a time.
+
+    Given `deferred`, that pass is left to the caller: it gets the Dask collections to compute.
+    """
     documents, files, sources = {}, {}, []
     targets: list[Any] = []
     for name, (dims, data, attrs) in variables.items():
@@ -77,7 +82,9 @@ def write_variables(folder: Folder, variables: Mapping[str, Variable]) -> Docume
     if sources:
         import dask.array
 
-        dask.array.store(sources, targets, lock=False)
+        writes = dask.array.store(sources, targets, lock=False, compute=deferred is None)
+        if deferred is not None:
+            deferred += writes if isinstance(writes, tuple) else [writes]
     return documents
 
 
@@ -89,7 +96,9 @@ def coordinate_attrs(coords: Iterable[Any], dims: Collection[Any]) -> dict[str, 
     return {key: value for key, value in attrs.items() if value}
 
 
-def write_group(folder: Folder, name: str, dataset: "xr.Dataset") -> Documents:
+def write_group(
+    folder: Folder, name: str, dataset: "xr.Dataset", deferred: list[Any] | None = None
+) -> Documents:
     """Write a group. It becomes part of the store when the root lists the documents returned."""
     folder.remove(name)
     attrs = {**dataset.attrs, **coordinate_attrs(dataset.coords, dataset.dims)}
@@ -97,7 +106,7 @@ def write_group(folder: Folder, name: str, dataset: "xr.Dataset") -> Documents:
         str(key): (tuple(map(str, variable.dims)), variable.data, variable.attrs)
         for key, variable in dataset.variables.items()
     }
-    arrays = write_variables(folder / name, variables)
+    arrays = write_variables(folder / name, variables, deferred)
     folder.write({f"{name}/{DOCUMENT}": to_json(group_document(attrs, arrays))})
     # The root's list is flat.
     return {name: group_document(attrs, {}), **{f"{name}/{k}": v for k, v in arrays.items()}}
