@@ -17,6 +17,7 @@ import xarray as xr
 from pipeline import plots
 from pipeline._errors import StudyError
 from pipeline._measures import AT_DIMS
+from pipeline._replacing import output_file
 from pipeline._status import Status
 from pipeline.plots._choice import HEADLINES
 from pipeline.plots._view import columns_of, measures_of, varying
@@ -47,9 +48,9 @@ def write_report(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:
         raise StudyError(f"{path} exists and is no page; name a file that ends in .html")
-    # The page is whole before the file is opened, so a failure leaves an earlier one in place.
     page = _template().render(_contents(tree))
-    path.write_text(page, encoding="utf-8", errors="replace")
+    with output_file(path, errors="replace") as file:
+        file.write(page)
 
 
 def _template() -> jinja2.Template:

@@ -1,9 +1,10 @@
 """A folder on a disk or in object storage, with the few operations that stores need."""
 
 import contextlib
+import functools
 import os
+import re
 import shutil
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,12 +12,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pipeline import _replacing
 from pipeline._errors import StudyError
 from pipeline._printing import mask_credentials
+from pipeline._replacing import replacing, retrying
 
 Location = str | os.PathLike[str]
-PARTIAL = ".partial"
 _REQUESTS_AT_ONCE = 16
+_LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini", re.IGNORECASE)
+# What fsspec's back ends call the facts that change when an object is written.
+_STAMP_FIELDS = ("size", "ETag", "etag", "LastModified", "last_modified", "updated", "mtime")
 
 
 class StorageError(OSError):
@@ -48,13 +53,33 @@ class Folder(ABC):
     def names(self) -> list[str]:
         """The files and folders directly inside, sorted; none if the folder is missing."""
 
+    def contents(self) -> list[str]:
+        """The names, less what file managers leave in any folder that they show."""
+        return [name for name in self.names() if not _LITTER.fullmatch(name)]
+
     @abstractmethod
+    def stamps(self) -> dict[str, str]:
+        """Every file at any depth, with a text that changes when it is written. Reads none."""
+
     def files(self) -> list[str]:
         """Every file at any depth, sorted."""
+        return sorted(self.stamps())
+
+    def is_link(self) -> bool:
+        return False
+
+    def remove_if_only_litter(self) -> None:
+        if not self.contents():
+            self.remove_files(self.names())
+            self.remove_if_empty()
 
     @abstractmethod
     def remove(self, name: str) -> None:
-        """Remove a file or a whole folder, if it is there."""
+        """Remove a file, a link or a whole folder, if it is there."""
+
+    @abstractmethod
+    def remove_files(self, names: Sequence[str]) -> None:
+        """Remove those of the names that are files, in any order."""
 
     @abstractmethod
     def remove_if_empty(self) -> None: ...
@@ -87,16 +112,17 @@ class DiskFolder(Folder):
         return DiskFolder(path.parent), path.name
 
     def read(self, name: str) -> bytes | None:
-        absent = contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError)
-        with self._trying("read"), absent:
-            return (self.path / name).read_bytes()
+        path = self.path / name
+        with self._trying("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            # Windows calls the opening of a folder a lack of permission.
+            return retrying(lambda: None if path.is_dir() else path.read_bytes())
         return None
 
     def write(self, files: Mapping[str, bytes]) -> None:
         parents = {(self.path / name).parent for name in files}
         with self._trying("write to"):
             for parent in parents:
-                parent.mkdir(parents=True, exist_ok=True)
+                retrying(functools.partial(parent.mkdir, parents=True, exist_ok=True))
             for name, content in files.items():
                 _replace(self.path / name, content)
             for parent in parents:
@@ -107,18 +133,32 @@ class DiskFolder(Folder):
             return sorted(entry.name for entry in self.path.iterdir())
         return []
 
-    def files(self) -> list[str]:
+    def stamps(self) -> dict[str, str]:
+        stamps = {}
         with self._trying("read"):
-            found = (path for path in self.path.rglob("*") if path.is_file())
-            return sorted(path.relative_to(self.path).as_posix() for path in found)
+            for path in filter(Path.is_file, self.path.rglob("*")):
+                with contextlib.suppress(FileNotFoundError):
+                    facts = path.stat()
+                    name = path.relative_to(self.path).as_posix()
+                    stamps[name] = f"{facts.st_size} {facts.st_mtime_ns} {facts.st_ctime_ns}"
+        return stamps
+
+    def is_link(self) -> bool:
+        return self.path.is_symlink()
 
     def remove(self, name: str) -> None:
         path = self.path / name
         with self._trying("remove from"):
             if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
+                retrying(lambda: shutil.rmtree(path))
             else:
-                path.unlink(missing_ok=True)
+                _unlink(path)
+
+    def remove_files(self, names: Sequence[str]) -> None:
+        with self._trying("remove from"):
+            for name in names:
+                if not (self.path / name).is_dir():
+                    _unlink(self.path / name)
 
     def remove_if_empty(self) -> None:
         with contextlib.suppress(OSError):
@@ -131,16 +171,15 @@ class DiskFolder(Folder):
 
 
 def _replace(path: Path, content: bytes) -> None:
-    partial = path.with_name(f"{uuid.uuid4().hex}{PARTIAL}")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _unlink(path: Path) -> None:
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        retrying(path.unlink)
 
 
 def _sync_folder(path: Path) -> None:
@@ -197,10 +236,13 @@ class ObjectFolder(Folder):
             return sorted(path.rpartition("/")[2] for path in paths)
         return []
 
-    def files(self) -> list[str]:
+    def stamps(self) -> dict[str, str]:
         with self._trying("read"):
             system, root = self._open()
-            return sorted(path[len(root) + 1 :] for path in system.find(root))
+            return {
+                path[len(root) + 1 :]: " ".join(str(facts[k]) for k in _STAMP_FIELDS if k in facts)
+                for path, facts in system.find(root, detail=True).items()
+            }
 
     def remove(self, name: str) -> None:
         with self._trying("remove from"):
@@ -208,6 +250,15 @@ class ObjectFolder(Folder):
             # One by one, because `rm` would read `*` or `[` in a name as a pattern.
             for path in system.find(f"{root}/{name}"):
                 system.rm_file(path)
+
+    def remove_files(self, names: Sequence[str]) -> None:
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            list(pool.map(self._remove_file, names))
+
+    def _remove_file(self, name: str) -> None:
+        with self._trying("remove from"), contextlib.suppress(FileNotFoundError):
+            system, root = self._open()
+            system.rm_file(f"{root}/{name}")
 
     def remove_if_empty(self) -> None:
         """Object storage has no empty folders."""
@@ -226,6 +277,9 @@ def folder_at(location: Location) -> Folder:
     text = os.fspath(location).removeprefix("file://")
     if "://" in text:
         return _object_folder(text)
+    if _replacing.IS_WINDOWS:
+        # As in file:///C:/results, where the drive follows a slash.
+        text = re.sub(r"^/(?=[A-Za-z]:)", "", text)
     path = Path(text).expanduser().absolute()
     if path.is_file():
         raise StudyError(f"{path} is a file, and a store is a folder; name another place")

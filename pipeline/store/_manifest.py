@@ -5,8 +5,9 @@ import re
 from typing import Any
 
 from pipeline._errors import StudyError
+from pipeline._replacing import PARTIAL
 from pipeline.store._claim import WORK_FOLDER
-from pipeline.store._folder import PARTIAL, Folder
+from pipeline.store._folder import Folder
 from pipeline.store._store import (
     DOCUMENT,
     FORMAT_VERSION,
