@@ -8,6 +8,9 @@ import xarray as xr
 
 from pipeline.reducers._core._blockwise import BLOCK_VALUES
 
+# Consecutive points can lie in many chunks, each of which is read whole for every read.
+_VALUES_READ_AT_ONCE = 2**25
+
 
 def measure_names(data: xr.Dataset) -> list[str]:
     return sorted(
@@ -18,9 +21,14 @@ def measure_names(data: xr.Dataset) -> list[str]:
 
 def blocks_of_points(data: xr.Dataset) -> Iterator[xr.Dataset]:
     """Consecutive runs of points, whole along the measures' own dimensions."""
+    for part in _runs(data, _VALUES_READ_AT_ONCE):
+        yield from _runs(part.compute(), 4 * BLOCK_VALUES)
+
+
+def _runs(data: xr.Dataset, values: int) -> Iterator[xr.Dataset]:
     dims, shape = data["status"].dims, data["status"].shape
     width = sum(variable.size for variable in data.data_vars.values()) // math.prod(shape)
-    room = max(1, 4 * BLOCK_VALUES // width)
+    room = max(1, values // width)
     steps: list[int] = []
     for size in reversed(shape):
         steps.insert(0, min(size, room))
@@ -28,4 +36,4 @@ def blocks_of_points(data: xr.Dataset) -> Iterator[xr.Dataset]:
     counts = [math.ceil(size / step) for size, step in zip(shape, steps, strict=True)]
     for cell in np.ndindex(*counts):
         spans = [slice(k * step, (k + 1) * step) for k, step in zip(cell, steps, strict=True)]
-        yield data.isel(dict(zip(dims, spans, strict=True))).compute()
+        yield data.isel(dict(zip(dims, spans, strict=True)))

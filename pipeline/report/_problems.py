@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pipeline._status import Status
+from pipeline.reducers._core._blockwise import piece_regions
 from pipeline.reducers._verdicts._wording import assignments
-from pipeline.report._points import blocks_of_points
 
 ROWS_A_STATUS = 25
 
@@ -31,18 +31,23 @@ class Survey(NamedTuple):
 
 
 def survey(data: xr.Dataset) -> Survey:
+    data, dims = data[["status", "method", "message"]], data["status"].dims
     counts = np.zeros(len(Status), dtype=int)
     methods: Counter[str] = Counter()
-    rows: dict[Status, list[Problem]] = {status: [] for status in _TROUBLES}
-    for block in blocks_of_points(data[["status", "method", "message"]]):
-        codes = block["status"].values
+    # By their indices in the grid, since pieces do not come in the order of the points.
+    rows: dict[Status, dict[tuple[int, ...], Problem]] = {status: {} for status in _TROUBLES}
+    for region in piece_regions(data):
+        block = data.isel(region).compute()
+        codes, corner = block["status"].values, [region[dim].start for dim in dims]
         counts += np.bincount(codes.ravel(), minlength=len(Status))
         # A method's details, such as its order, follow its name in brackets.
-        methods.update(text.split(" (")[0] for text in block["method"].values.ravel().tolist())
+        for text, count in Counter(block["method"].values.ravel().tolist()).items():
+            methods[text.split(" (")[0]] += count
         for status, found in rows.items():
-            places = np.flatnonzero(codes == status)[: ROWS_A_STATUS - len(found)]
-            found += [_problem(block, place, status) for place in places]
-    problems = [problem for found in rows.values() for problem in found]
+            for index in np.argwhere(codes == status)[:ROWS_A_STATUS]:
+                found[tuple(index + corner)] = _problem(block, index, status)
+            rows[status] = dict(sorted(found.items())[:ROWS_A_STATUS])
+    problems = [problem for found in rows.values() for problem in found.values()]
     return Survey(
         {status.name.lower(): int(counts[status]) for status in Status if counts[status]},
         {method: count for method, count in methods.most_common() if method},
@@ -51,9 +56,9 @@ def survey(data: xr.Dataset) -> Survey:
     )
 
 
-def _problem(block: xr.Dataset, place: np.intp, status: Status) -> Problem:
+def _problem(block: xr.Dataset, index: np.ndarray, status: Status) -> Problem:
     dims = block["status"].dims
-    point = block.isel(dict(zip(dims, np.unravel_index(place, block["status"].shape), strict=True)))
+    point = block.isel(dict(zip(dims, index, strict=True)))
     names = [name for dim in dims for name, coord in block.coords.items() if coord.dims == (dim,)]
     where = assignments({name: point[name].values for name in names}) or "the only point"
     return Problem(where, status.name.lower(), point["method"].item(), point["message"].item())

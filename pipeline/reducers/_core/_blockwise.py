@@ -43,13 +43,19 @@ def _block_shape(
     return shape
 
 
-def pieces(data: xr.Dataset) -> Iterator[xr.Dataset]:
-    """The data in memory, a bounded part at a time."""
+def piece_regions(data: xr.Dataset) -> Iterator[dict[Hashable, slice]]:
+    """Bounded parts that follow the stored chunks, so that no chunk is read for each of many."""
     sizes = dict(data.sizes)
-    shape = _block_shape(sizes, dict.fromkeys(sizes, 1), ())
+    stored = {dim: max(cuts) for v in data.variables.values() for dim, cuts in v.chunksizes.items()}
+    shape = _block_shape(sizes, {**dict.fromkeys(sizes, 1), **stored}, ())
     for corner in np.ndindex(*(math.ceil(sizes[dim] / shape[dim]) for dim in sizes)):
         starts = {dim: step * shape[dim] for dim, step in zip(sizes, corner, strict=True)}
-        yield data.isel({dim: slice(at, at + shape[dim]) for dim, at in starts.items()}).compute()
+        yield {dim: slice(at, at + shape[dim]) for dim, at in starts.items()}
+
+
+def pieces(data: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The data in memory, a bounded part at a time."""
+    return (data.isel(region).compute() for region in piece_regions(data))
 
 
 def along(
