@@ -23,6 +23,7 @@ def regenerate(
         for file in files:
             reports.append(regeneration.update(file))
             _tell(reports[-1])
+        regeneration.finish()
     ok = all(
         report["outcome"] in ("published", "up_to_date")
         and not has_bad_points(report["counts"], strict)

@@ -9,6 +9,7 @@ from pipeline.runtime._clusters import Cluster
 from pipeline.runtime._progress import visible_progress
 from pipeline.runtime._run import run_sweep
 from pipeline.store._folder import folder_at
+from pipeline.store._open import open_tree
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
@@ -32,7 +33,7 @@ def run(
 
     from pipeline._commands._show import summarise
 
-    summarise(outcome.store, outcome.counts)
+    summarise(outcome.store, open_tree(outcome.store), outcome.counts)
     if outcome.counts["failed"] and not (retry or outcome.solved):
         complain("Failed points are kept from an earlier run; --retry solves them again.")
     failed = has_bad_points(outcome.counts, strict) or "reducer_errors" in outcome.store.attrs

@@ -12,11 +12,12 @@ import xarray as xr
 from pipeline._commands._output import BROKEN, DONE, counted, say, say_fields
 from pipeline._errors import StudyError
 from pipeline._printing import describe_place, file_name
+from pipeline._replacing import output_file
 from pipeline._status import Status
 from pipeline.reducers._apply import verdicts
 from pipeline.store._claim import is_claimed
 from pipeline.store._folder import folder_at
-from pipeline.store._open import open_results, open_tree, resolve
+from pipeline.store._open import open_latest, resolve
 from pipeline.store._store import Store
 
 _EXPLAINED = (Status.FAILED, Status.INVALID, Status.INEXACT, Status.UNSTABLE)
@@ -25,14 +26,13 @@ _CHUNKS_SEARCHED = 20
 
 
 def show(location: str) -> int:
-    store = resolve(folder_at(location))
-    summarise(store, store.survey().counts)
+    store, tree = open_latest(folder_at(location))
+    summarise(store, tree, store.survey().counts)
     return DONE
 
 
-def summarise(store: Store, counts: Mapping[str, int]) -> None:
+def summarise(store: Store, tree: xr.DataTree, counts: Mapping[str, int]) -> None:
     attrs = store.attrs
-    tree = open_tree(store)
     sizes = [f"{size:,} {dim}" for dim, size in zip(store.dims, store.grid.shape, strict=True)]
     say(": ".join(filter(None, [attrs["name"], attrs["description"]])))
     say_fields(
@@ -61,6 +61,8 @@ def summarise(store: Store, counts: Mapping[str, int]) -> None:
 def _progress(store: Store, counts: Mapping[str, int]) -> str:
     if "finished" in store.attrs and not counts["pending"]:
         return f"finished at {store.attrs['finished']}"
+    if not store.attrs["fingerprint"]:
+        return "unknown, as another program has erased the store's attributes"
     total = sum(counts.values())
     done = total - counts["pending"]
     state = "running" if is_claimed(store.folder) else "stopped; the same run resumes it"
@@ -70,12 +72,12 @@ def _progress(store: Store, counts: Mapping[str, int]) -> str:
 def _examples(store: Store, tree: xr.DataTree, wanted: Status) -> dict[str, str]:
     """A few distinct messages of points with this status, each with its first place."""
     examples: dict[str, str] = {}
-    cells = (cell for cell, status in store.written_statuses() if (status == wanted).any())
-    for cell in islice(cells, _CHUNKS_SEARCHED):
-        chunk, region = store.read_chunk(cell), store.grid.region(cell)
-        for index in np.argwhere(chunk["status"] == wanted):
-            if (message := chunk["message"][tuple(index)]) not in examples:
-                steps = zip(store.dims, region, index, strict=True)
+    indices = (index for index, status in store.written_statuses() if (status == wanted).any())
+    for index in islice(indices, _CHUNKS_SEARCHED):
+        chunk, region = store.read_chunk(index), store.grid.region(index)
+        for point in np.argwhere(chunk["status"] == wanted):
+            if (message := chunk["message"][tuple(point)]) not in examples:
+                steps = zip(store.dims, region, point, strict=True)
                 place = describe_place(
                     {d: tree.variables[d].values[part.start + k] for d, part, k in steps}
                 )
@@ -90,11 +92,11 @@ def export_csv(location: str, file: Path | None) -> int:
 
     if file is not None and file.is_file() and file.suffix.lower() != ".csv":
         raise StudyError(f"{file} exists and is not a .csv file; name another")
-    tree = open_results(location)
+    _, tree = open_latest(folder_at(location))
     if file is None:
         write_csv(tree, sys.stdout)
     else:
-        with file.open("w", encoding="utf-8", newline="") as stream:
+        with output_file(file) as stream:
             write_csv(tree, stream)
     return DONE
 
@@ -102,7 +104,7 @@ def export_csv(location: str, file: Path | None) -> int:
 def report(location: str, file: Path | None) -> int:
     from pipeline.report._html import write_report
 
-    tree = open_results(location)
+    _, tree = open_latest(folder_at(location))
     file = file or Path(f"{file_name(tree.attrs['name'])}.html")
     write_report(tree, file)
     say(f"Wrote {file}")

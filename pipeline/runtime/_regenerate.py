@@ -14,10 +14,11 @@ from pipeline.runtime._clusters import Cluster
 from pipeline.runtime._errors import RunError
 from pipeline.runtime._execute import Outcome, execute
 from pipeline.runtime._progress import Progress
-from pipeline.store import _create, _manifest
+from pipeline.store import _checksums, _create, _manifest, _versions
 from pipeline.store._claim import Claim, claimed
-from pipeline.store._folder import Folder, StorageError
+from pipeline.store._folder import Folder, ObjectFolder, StorageError
 from pipeline.store._manifest import Entry
+from pipeline.store._prepare import discard_store
 from pipeline.store._store import Store, find_store
 from pipeline.store._verify import verify_store
 from pipeline.study._loading import load_study
@@ -61,6 +62,7 @@ class Regeneration:
         self._archive, self._cluster = archive, cluster
         self._policy, self._progress = policy, progress
         self._files: dict[str, Path] = {}
+        self._updated: list[Folder] = []
 
     def update(self, file: Path) -> Report:
         """What became of one study. Its faults are reported, never raised."""
@@ -68,7 +70,9 @@ class Regeneration:
         try:
             sweep = Sweep(load_study(file))
             report["name"] = sweep.study.name
-            report |= self._update(sweep, self._folder_of(sweep, file))
+            folder = self._folder_of(sweep, file)
+            report |= self._update(sweep, folder)
+            self._updated.append(folder)
         except Exception as error:  # noqa: BLE001 - one study must not stop the others
             known = isinstance(error, StudyError | RunError | StorageError)
             text = str(error) if known else f"{type(error).__name__}: {error}"
@@ -76,6 +80,11 @@ class Regeneration:
             if isinstance(error, RunError):
                 self._cluster.close()
         return report
+
+    def finish(self) -> None:
+        """Call this after the last study. From then on, `force` builds every study again."""
+        for folder in [] if self._policy.check else self._updated:
+            _versions.forget_forced_version(folder)
 
     def _folder_of(self, sweep: Sweep, file: Path) -> Folder:
         name = file_name(sweep.study.name)
@@ -94,7 +103,11 @@ class Regeneration:
                 versions, reason = current, self._reason(sweep, folder, current)
             if reason:
                 self._progress.say(f"{sweep.study.name}: building, because {reason}")
-                versions = [*versions, self._build(sweep, folder, versions, reason)]
+                versions = [*versions, self._build(sweep, claim, versions)]
+                if self._policy.force:
+                    _versions.record_forced_version(folder, versions[-1])
+            else:
+                versions = _with_current_listing(folder, versions)
             versions = self._publish(claim, sweep, versions)
         report = _report("published" if reason else "up_to_date", reason, folder, versions)
         changes = {key: versions[-1][key] for key in ("solved", "reused", "changes")}
@@ -104,9 +117,14 @@ class Regeneration:
         if not versions:
             return "it has no version yet"
         latest = versions[-1]
-        if self._policy.force:
+        if self._policy.force and not _versions.is_forced_version(folder, latest):
             return "--force was given"
-        if _manifest.checksums(folder / latest["path"]) != latest["checksums"]:
+        stored = folder / latest["path"]
+        if _checksums.has_same_listing(stored, latest):
+            # Reading every file each night would download the whole archive.
+            if self._policy.check and not _checksums.is_intact(stored, latest):
+                return f"{_DAMAGED}; --force builds a new one"
+        elif not _checksums.is_intact(stored, latest):
             return _DAMAGED
         if latest["basis"] != sweep.basis:
             return "its model, measures or solver changed"
@@ -120,19 +138,19 @@ class Regeneration:
 
     def _is_untidy(self, folder: Folder, versions: list[Entry]) -> bool:
         too_many = len(versions) > (self._policy.keep or len(versions))
-        return too_many or bool(_manifest.retired_versions(folder, versions))
+        has_old_listing = _with_current_listing(folder, versions) != versions
+        return too_many or has_old_listing or bool(_versions.retired_paths(folder))
 
-    def _build(self, sweep: Sweep, folder: Folder, versions: list[Entry], reason: str) -> Entry:
-        number = versions[-1]["version"] + 1 if versions else 1
+    def _build(self, sweep: Sweep, study_claim: Claim, versions: list[Entry]) -> Entry:
+        folder, force = study_claim.folder, self._policy.force
+        number = _versions.next_number(folder, versions, None if force else sweep.fingerprint)
         path = _manifest.version_path(number)
-        if not versions and max(_manifest.version_folders(folder), default=1) > 1:
-            raise StudyError(f"{folder} has versions but no manifest; restore it or move them")
-        if self._policy.force:
-            _manifest.remove_version(folder, path)
-        usable = versions and reason != _DAMAGED
-        previous = find_store(folder / versions[-1]["path"]) if usable else None
-        sources = [previous] if previous and not self._policy.force else []
+        previous = _latest_if_intact(folder, versions)
+        sources = [previous] if previous and not force else []
         with claimed(folder / path) as claim:
+            if force and not _versions.is_forced_build(folder, path):
+                discard_store(claim, sweep)
+            _versions.record_build(folder, path, force)
             outcome = execute(
                 sweep,
                 claim,
@@ -150,10 +168,28 @@ class Regeneration:
     def _publish(self, claim: Claim, sweep: Sweep, versions: list[Entry]) -> list[Entry]:
         kept = versions[-(self._policy.keep or len(versions)) :]
         claim.check()
+        _versions.record_retirement(claim.folder, versions[: -len(kept)])
         _manifest.publish(claim.folder, sweep.study.name, kept)
-        for path in _manifest.retired_versions(claim.folder, kept):
-            _manifest.remove_version(claim.folder, path)
+        _versions.tidy_up(claim.folder, kept)
         return kept
+
+
+def _latest_if_intact(folder: Folder, versions: list[Entry]) -> Store | None:
+    """Reads every file, because a disk can spoil one without a change to its listing."""
+    if versions and _checksums.is_intact(latest := folder / versions[-1]["path"], versions[-1]):
+        return find_store(latest)
+    return None
+
+
+def _with_current_listing(folder: Folder, versions: list[Entry]) -> list[Entry]:
+    """For an intact latest version that was copied, or published without a listing.
+
+    That spares the next run a download. On a disk, it is not worth a write to the archive.
+    """
+    if not isinstance(folder, ObjectFolder):
+        return versions
+    *earlier, latest = versions
+    return [*earlier, latest | {"listing": _checksums.listing_digest(folder / latest["path"])}]
 
 
 def _entry(outcome: Outcome, previous: Store | None) -> Entry:
@@ -171,7 +207,8 @@ def _entry(outcome: Outcome, previous: Store | None) -> Entry:
         "solved": outcome.solved,
         "reused": outcome.reused,
         "changes": changes,
-        "checksums": _manifest.checksums(outcome.store.folder),
+        "listing": _checksums.listing_digest(outcome.store.folder),
+        "checksums": _checksums.checksums(outcome.store.folder),
     }
 
 

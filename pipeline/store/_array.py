@@ -6,17 +6,23 @@ worker 0.05 ms a small chunk where Zarr's own writer takes 2 ms.
 """
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from pipeline.store._grid import Cell, Grid, region_shape
+from pipeline.store._folder import Folder
+from pipeline.store._grid import ChunkIndex, Grid, region_shape
 
 _STRING = "string"
 _KEY_ENCODING = {"name": "default", "configuration": {"separator": "."}}
+_CHUNK_KEY = re.compile(r"c(\.[0-9]+)*")
+# When xarray writes an array back, Zarr removes each chunk that holds only the fill value. An empty
+# file with this ending tells such a chunk of a coordinate or a reducer from a lost one.
+BLANK_MARK = ".blank"
 _COMPRESSION = {"level": 1, "checksum": True}
 
 
@@ -61,15 +67,20 @@ class Array:
             "attributes": plain(self.attrs),
         }
 
-    def _whole_cell(self, cell: Cell) -> Cell:
-        """A cell may leave out trailing axes that have a single chunk."""
-        return cell + (0,) * (len(self.dims) - len(cell))
+    def _whole_index(self, index: ChunkIndex) -> ChunkIndex:
+        """An index may leave out trailing axes that have a single chunk."""
+        return index + (0,) * (len(self.dims) - len(index))
 
-    def key(self, cell: Cell) -> str:
-        return ".".join(["c", *map(str, self._whole_cell(cell))])
+    def key(self, index: ChunkIndex) -> str:
+        return ".".join(["c", *map(str, self._whole_index(index))])
 
-    def blank(self, cell: Cell) -> np.ndarray:
-        shape = region_shape(self.grid.region(self._whole_cell(cell)))
+    def index_of(self, key: str) -> ChunkIndex | None:
+        """The chunk whose file has this name, if any."""
+        index = tuple(map(int, key.split(".")[1:])) if is_chunk_key(key) else None
+        return index if index is not None and len(index) == len(self.dims) else None
+
+    def blank(self, index: ChunkIndex) -> np.ndarray:
+        shape = region_shape(self.grid.region(self._whole_index(index)))
         return np.full(shape, self.fill, self.dtype)
 
     def encode(self, values: np.ndarray) -> bytes:
@@ -80,7 +91,23 @@ class Array:
         raw = VLenUTF8().encode(flat) if self.data_type == _STRING else flat.tobytes()
         return bytes(Zstd(**_COMPRESSION).encode(raw))
 
-    def decode(self, content: bytes | None, cell: Cell) -> np.ndarray | None:
+    def files(self, index: ChunkIndex, values: np.ndarray) -> dict[str, bytes]:
+        """The chunk's file, and its mark if it is blank."""
+        is_blank = np.isnan(values) if self.dtype.kind == "f" else values == self.fill
+        marks = {self.key(index) + BLANK_MARK: b""} if np.all(is_blank) else {}
+        return {self.key(index): self.encode(values), **marks}
+
+    def read(self, folder: Folder, indices: Sequence[ChunkIndex]) -> list[np.ndarray | None]:
+        """Chunks that `files` wrote into the array's folder; None for each that is lost."""
+        contents = folder.read_many([self.key(index) for index in indices])
+        return [
+            self.blank(index)
+            if content is None and folder.read(self.key(index) + BLANK_MARK) is not None
+            else self.decode(content, index)
+            for index, content in zip(indices, contents, strict=True)
+        ]
+
+    def decode(self, content: bytes | None, index: ChunkIndex) -> np.ndarray | None:
         """The chunk's values, or None if its file is missing or damaged."""
         if not content:
             return None
@@ -91,7 +118,11 @@ class Array:
             chunk = flat.reshape(self.grid.chunks)
         except (RuntimeError, ValueError):
             return None
-        return chunk[_corner(region_shape(self.grid.region(self._whole_cell(cell))))].copy()
+        return chunk[_corner(region_shape(self.grid.region(self._whole_index(index))))].copy()
+
+
+def is_chunk_key(name: str) -> bool:
+    return _CHUNK_KEY.fullmatch(name) is not None
 
 
 def has_own_encoding(document: Mapping[str, Any]) -> bool:

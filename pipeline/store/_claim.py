@@ -22,6 +22,7 @@ from typing import Any
 import psutil
 
 from pipeline._errors import StudyError
+from pipeline._replacing import PARTIAL
 from pipeline.store._folder import Folder, StorageError
 
 WORK_FOLDER = ".qstudy"
@@ -56,6 +57,12 @@ class Claim:
         name = f"{self.token}.{uuid.uuid4().hex}"
         self.work.write({name: b""})
         self.work.remove(name)
+
+    def clear_work(self) -> None:
+        """Remove all that runs have kept in the work folder, but for their claims."""
+        for name in self.work.names():
+            if not name.endswith((_CLAIM, _BEAT, PARTIAL)):
+                self.work.remove(name)
 
     def _withdraw(self) -> None:
         for name in self.work.names():
@@ -122,7 +129,7 @@ def _beat(claim: Claim, seconds: float, stop: threading.Event) -> None:
 
 def _claims(folder: Folder) -> Iterator[tuple[Claim, dict[str, Any]]]:
     work = folder / WORK_FOLDER
-    for name in work.names():
+    for name in work.contents():
         if name.endswith(_CLAIM) and (content := work.read(name)):
             yield Claim(folder, name.removesuffix(_CLAIM)), json.loads(content)
 

@@ -1,7 +1,6 @@
 """A new, empty store for a study, and the facts that identify one."""
 
 import functools
-import hashlib
 import json
 import platform
 from datetime import UTC, datetime
@@ -14,27 +13,21 @@ from pipeline.solvers._request import SOLVER_REVISION
 from pipeline.store._array import Array, data_type_of
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid
-from pipeline.store._groups import Variable, coordinate_attrs, write_variables
-from pipeline.store._reuse import KEYS_FILE, ValueKeys
-from pipeline.store._store import DOCUMENT, FORMAT_VERSION, Store, to_json
+from pipeline.store._groups import Variable, write_variables
+from pipeline.store._reuse import keys_of, short_digest
+from pipeline.store._root import DOCUMENT, FORMAT_VERSION, KEYS_FILE, coordinate_attrs, to_json
+from pipeline.store._spelling import Ranks
+from pipeline.store._store import Store
 from pipeline.study._results._dataset import own_coordinate_attrs
 from pipeline.study._sweep import Sweep
 
 _LIBRARIES = ("qstudy", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
 
-def _digest(text: str) -> str:
-    return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
-
-
-def keys_of(sweep: Sweep) -> ValueKeys:
-    return {dim: [_digest(key) for key in sweep.value_keys(dim)] for dim in sweep.dims}
-
-
 def reducer_digests(sweep: Sweep) -> dict[str, str | None]:
     """None stands for a Python function, which may have changed since any earlier run."""
     return {
-        name: None if spec.kind == "custom" else _digest(spec.model_dump_json())
+        name: None if spec.kind == "custom" else short_digest(spec.model_dump_json())
         for name, spec in sweep.study.reducers.items()
     }
 
@@ -55,30 +48,43 @@ def description(sweep: Sweep) -> dict[str, Any]:
     return {"name": study.name, "description": study.description or "", "study": sweep.text}
 
 
-def create_store(folder: Folder, sweep: Sweep, chunks: tuple[int, ...], keys: ValueKeys) -> Store:
-    """Write coordinates and metadata. Every point reads as pending."""
+def coordinates(sweep: Sweep) -> dict[str, Variable]:
     coords: dict[str, Variable] = {name: (*coord, {}) for name, coord in sweep.coords.items()}
-    coords |= {d: ((d,), at, own_coordinate_attrs(d)) for d, at in sweep.own_coords.items()}
+    return coords | {d: ((d,), at, own_coordinate_attrs(d)) for d, at in sweep.own_coords.items()}
+
+
+def node_ranks(sweep: Sweep) -> Ranks:
+    """The nodes at the root of the study's finished store."""
+    ranks = {name: len(dims) for name, (dims, _, _) in coordinates(sweep).items()}
+    ranks |= {name: len(variable.dims) for name, variable in sweep.variables.items()}
+    return {**ranks, **dict.fromkeys(sweep.study.reducers)}
+
+
+def create_store(
+    folder: Folder, sweep: Sweep, chunks: tuple[int, ...], other_attrs: dict[str, Any]
+) -> Store:
+    """Write coordinates and metadata where there are none. Every point reads as pending."""
+    coords = coordinates(sweep)
     arrays = {}
     for name, variable in sweep.variables.items():
         own_shape = tuple(len(sweep.own_coords[dim]) for dim in variable.dims[len(sweep.dims) :])
         grid = Grid(sweep.shape + own_shape, chunks + own_shape)
         data_type = data_type_of(np.dtype(variable.dtype))
         arrays[name] = Array(variable.dims, grid, data_type, variable.attrs).document()
-    for name in (*coords, *arrays):
-        folder.remove(name)
     nodes = write_variables(folder, coords) | arrays
     files = {f"{name}/{DOCUMENT}": to_json(document) for name, document in arrays.items()}
-    folder.write(files | {KEYS_FILE: json.dumps(keys).encode()})
+    folder.write(files | {KEYS_FILE: json.dumps(keys_of(sweep)).encode()})
     attrs = {
         "format_version": FORMAT_VERSION,
         **description(sweep),
         "fingerprint": sweep.fingerprint,
         "basis": sweep.basis,
         "measures": list(sweep.layout),
+        "labels": [name for name, variable in sweep.variables.items() if variable.dtype is object],
         "versions": versions(),
         "started": now(),
         "reducers": {},
+        **other_attrs,
         **coordinate_attrs(coords, [*sweep.dims, *sweep.own_coords]),
     }
     return Store(folder, attrs, nodes).commit()

@@ -15,11 +15,16 @@ from pipeline._status import Status
 from pipeline.store._array import plain
 from pipeline.store._grid import Grid, Region, fill_chunks
 from pipeline.store._load import lazy_tree
-from pipeline.store._store import STATUS, Store
+from pipeline.store._root import STATUS
+from pipeline.store._rounding import snapped
+from pipeline.store._store import Store
 
 _VALUES_AT_ONCE = 2**20
 _MOVES_LISTED = 10
 _ROUNDING = 4 * np.finfo(float).eps
+
+# The size of a stored chunk along each of the parameters' dimensions.
+Chunks = dict[Any, int]
 
 
 @dataclass
@@ -60,9 +65,10 @@ class Difference:
 
 def compare_stores(old: Store, new: Store) -> Difference:
     """Match points by their labels, and rows by their content. Reads a block at a time."""
-    whole_old, whole_new = (lazy_tree(store, None).to_dataset() for store in (old, new))
+    whole_old, whole_new = (lazy_tree(store, dask=False).to_dataset() for store in (old, new))
     before, after = _aligned(whole_old, whole_new)
     common = after[STATUS].size
+    chunks = dict(zip(new.dims, new.grid.chunks, strict=True))
     old_names, new_names = old.attrs["measures"], new.attrs["measures"]
     difference = Difference(
         common_points=common,
@@ -70,11 +76,11 @@ def compare_stores(old: Store, new: Store) -> Difference:
         added_points=whole_new[STATUS].size - common,
         removed_measures=[name for name in old_names if name not in new_names],
         added_measures=[name for name in new_names if name not in old_names],
-        status_changes=_status_changes(before[STATUS], after[STATUS]),
+        status_changes=_status_changes(before[STATUS], after[STATUS], chunks),
     )
     for name in new_names:
         if name in old_names and set(before[name].dims) == set(after[name].dims):
-            _add_moves(difference, name, before, after)
+            _add_moves(difference, name, before, after, chunks)
     return difference
 
 
@@ -87,7 +93,7 @@ def _aligned(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
                 f"only one of the stores has the parameter {dim!r}, so no points match"
             )
         columns = [name for name in _columns(old, dim) if name in _columns(new, dim)] or [dim]
-        here[dim], there[dim] = _matches(_labels(old, columns), _labels(new, columns))
+        here[dim], there[dim] = _matches(*_labels(old, new, columns))
     return _select(old, here, new), _select(new, there, old)
 
 
@@ -97,8 +103,11 @@ def _columns(results: xr.Dataset, dim: Any) -> list[Any]:
     return along if results[dim].dtype.kind == "i" else []
 
 
-def _labels(results: xr.Dataset, names: list[Any]) -> list[tuple[Any, ...]]:
-    return list(zip(*(plain(np.atleast_1d(results[name].values)) for name in names), strict=True))
+def _labels(old: xr.Dataset, new: xr.Dataset, names: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Each store's labels, with the old store's numbers for those that differ by rounding."""
+    before = [np.atleast_1d(old[name].values) for name in names]
+    after = map(snapped, (np.atleast_1d(new[name].values) for name in names), before)
+    return list(zip(*plain(before), strict=True)), list(zip(*map(plain, after), strict=True))
 
 
 def _matches(old: list[Any], new: list[Any]) -> tuple[list[int], list[int]]:
@@ -119,17 +128,23 @@ def _select(results: xr.Dataset, places: dict[Any, list[int]], other: xr.Dataset
     return results.isel(chosen)
 
 
-def _blocks(like: xr.DataArray, *arrays: xr.DataArray) -> Iterator[tuple[Region, list[np.ndarray]]]:
-    grid = Grid(like.shape, fill_chunks(like.shape, _VALUES_AT_ONCE, reversed(range(like.ndim))))
-    for cell in np.ndindex(grid.counts):
-        region = grid.region(cell)
+def _blocks(
+    like: xr.DataArray, chunks: Chunks, *arrays: xr.DataArray
+) -> Iterator[tuple[Region, list[np.ndarray]]]:
+    """Blocks of whole chunks, so that no chunk is read for each of many blocks."""
+    steps = tuple(max(1, min(size, chunks.get(dim, size))) for dim, size in like.sizes.items())
+    room = _VALUES_AT_ONCE / math.prod(steps)
+    counts = fill_chunks(Grid(like.shape, steps).counts, room, reversed(range(like.ndim)))
+    grid = Grid(like.shape, tuple(step * n for step, n in zip(steps, counts, strict=True)))
+    for index in np.ndindex(grid.counts):
+        region = grid.region(index)
         part = dict(zip(like.dims, region, strict=True))
         yield region, [a.variable.isel(part).load().transpose(*like.dims).values for a in arrays]
 
 
-def _status_changes(old: xr.DataArray, new: xr.DataArray) -> dict[str, int]:
+def _status_changes(old: xr.DataArray, new: xr.DataArray, chunks: Chunks) -> dict[str, int]:
     changes: Counter[str] = Counter()
-    for _, (before, after) in _blocks(new, old, new):
+    for _, (before, after) in _blocks(new, chunks, old, new):
         changed = before != after
         pairs = np.stack([before[changed], after[changed]], axis=1)
         for (first, second), count in zip(
@@ -139,10 +154,12 @@ def _status_changes(old: xr.DataArray, new: xr.DataArray) -> dict[str, int]:
     return dict(changes)
 
 
-def _add_moves(difference: Difference, name: str, old: xr.Dataset, new: xr.Dataset) -> None:
+def _add_moves(
+    difference: Difference, name: str, old: xr.Dataset, new: xr.Dataset, chunks: Chunks
+) -> None:
     arrays = (old[name], new[name], old[f"{name}_error"], new[f"{name}_error"])
     moves = difference.largest_moves
-    for region, (before, after, *errors) in _blocks(new[name], *arrays):
+    for region, (before, after, *errors) in _blocks(new[name], chunks, *arrays):
         allowed = np.nan_to_num(errors[0]) + np.nan_to_num(errors[1])
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             scale = np.nan_to_num(np.maximum(abs(before), abs(after)))

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-Cell = tuple[int, ...]
+# A chunk's place in the grid of chunks, along each axis.
+ChunkIndex = tuple[int, ...]
 Region = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A chunk is known by its cell, or by its number in row-major order."""
+    """A chunk is known by its index, or by its number in row-major order."""
 
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
@@ -25,13 +26,13 @@ class Grid:
     def __len__(self) -> int:
         return math.prod(self.counts)
 
-    def cell(self, number: int) -> Cell:
+    def cell(self, number: int) -> ChunkIndex:
         return tuple(int(index) for index in np.unravel_index(number, self.counts))
 
-    def region(self, cell: Cell) -> Region:
+    def region(self, index: ChunkIndex) -> Region:
         return tuple(
-            slice(index * step, min((index + 1) * step, size))
-            for index, step, size in zip(cell, self.chunks, self.shape, strict=True)
+            slice(k * step, min((k + 1) * step, size))
+            for k, step, size in zip(index, self.chunks, self.shape, strict=True)
         )
 
 
@@ -43,6 +44,18 @@ def view(array: np.ndarray, index: tuple[Any, ...]) -> np.ndarray:
     """`array[index]`, which stays an array even without dimensions."""
     key: tuple[Any, ...] = (*index, ...)
     return array[key]
+
+
+def split_by_chunk(places: np.ndarray, step: int) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """For each chunk along an axis: its index, which of `places` it holds, and where.
+
+    A negative place is in no chunk.
+    """
+    indices = np.where(places < 0, -1, places // step)
+    return [
+        (int(index), np.flatnonzero(indices == index), places[indices == index] % step)
+        for index in np.unique(indices[indices >= 0])
+    ]
 
 
 def fill_chunks(shape: tuple[int, ...], points: float, order: Iterable[int]) -> tuple[int, ...]:

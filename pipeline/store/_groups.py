@@ -1,6 +1,6 @@
-"""Writing xarray's variables as nodes of a store, and removing them."""
+"""Writing xarray's variables as nodes of a store."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,10 @@ from pipeline._errors import StudyError
 from pipeline.store._array import Array, data_type_of
 from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid, Region, fill_chunks, view
-from pipeline.store._store import DOCUMENT, SPACED, Documents, Store, group_document, to_json
+from pipeline.store._ownership import record_nodes, recorded_nodes, remove_nodes, require_room
+from pipeline.store._root import DOCUMENT, Documents, coordinate_attrs, group_document, to_json
+from pipeline.store._spelling import require_storable
+from pipeline.store._store import Store, find_store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,11 +40,11 @@ class _Target:
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
         steps = zip(region, self.array.grid.chunks, strict=True)
-        cell = tuple((part.start or 0) // step for part, step in steps)
-        self.folder.write({self.array.key(cell): self.array.encode(_storable(values))})
+        index = tuple((part.start or 0) // step for part, step in steps)
+        self.folder.write(self.array.files(index, storable(values)))
 
 
-def _storable(values: Any) -> np.ndarray:
+def storable(values: Any) -> np.ndarray:
     values = np.asarray(values)
     if values.dtype.kind != "O":
         return values
@@ -60,12 +63,11 @@ def write_variables(
     documents, files, sources = {}, {}, []
     targets: list[Any] = []
     for name, (dims, data, attrs) in variables.items():
-        _check_name(name)
         is_lazy = hasattr(data, "rechunk") and data.size > 0
         if is_lazy:
             chunks = tuple(max(cuts) for cuts in data.chunks)
         else:
-            data = _storable(data)
+            data = storable(data)
             chunks = fill_chunks(data.shape, _VALUES_IN_A_CHUNK, reversed(range(data.ndim)))
         array = Array(dims, Grid(data.shape, chunks), data_type_of(data.dtype), attrs)
         documents[name] = array.document()
@@ -74,10 +76,9 @@ def write_variables(
             sources.append(data.rechunk(chunks))
             targets.append(_Target(folder / name, array))
         else:
-            for cell in np.ndindex(array.grid.counts):
-                files[f"{name}/{array.key(cell)}"] = array.encode(
-                    view(data, array.grid.region(cell))
-                )
+            for index in np.ndindex(array.grid.counts):
+                chunk = array.files(index, view(data, array.grid.region(index)))
+                files |= {f"{name}/{file}": content for file, content in chunk.items()}
     folder.write(files)
     if sources:
         import dask.array
@@ -88,43 +89,44 @@ def write_variables(
     return documents
 
 
-def coordinate_attrs(coords: Iterable[Any], dims: Collection[Any]) -> dict[str, Any]:
-    """How readers learn which arrays are coordinates though they are no dimension's."""
-    names = [str(name) for name in coords if name not in dims]
-    spaced = [name for name in names if name.split() != [name]]
-    attrs = {"coordinates": " ".join(n for n in names if n not in spaced), SPACED: spaced}
-    return {key: value for key, value in attrs.items() if value}
-
-
 def write_group(
     folder: Folder, name: str, dataset: "xr.Dataset", deferred: list[Any] | None = None
 ) -> Documents:
     """Write a group. It becomes part of the store when the root lists the documents returned."""
-    folder.remove(name)
     attrs = {**dataset.attrs, **coordinate_attrs(dataset.coords, dataset.dims)}
     variables = {
         str(key): (tuple(map(str, variable.dims)), variable.data, variable.attrs)
         for key, variable in dataset.variables.items()
     }
+    _make_room(folder, name, variables)
     arrays = write_variables(folder / name, variables, deferred)
     folder.write({f"{name}/{DOCUMENT}": to_json(group_document(attrs, arrays))})
     # The root's list is flat.
     return {name: group_document(attrs, {}), **{f"{name}/{k}": v for k, v in arrays.items()}}
 
 
+def _make_room(folder: Folder, name: str, variables: Mapping[str, Variable]) -> None:
+    """Remove what an earlier attempt wrote, and record what this one will."""
+    for key in variables:
+        _check_name(key)
+    require_storable(folder, {key: len(dims) for key, (dims, _, _) in variables.items()})
+    store = find_store(folder)
+    own = {p for p in (*recorded_nodes(folder), *(store.nodes if store else ())) if _top(p) == name}
+    paths = [name, *(f"{name}/{key}" for key in variables)]
+    require_room(folder, paths, own)
+    remove_nodes(folder, own)
+    record_nodes(folder, paths)
+
+
+def _top(path: str) -> str:
+    return path.partition("/")[0]
+
+
 def without_groups(store: Store, names: set[str]) -> Store:
-    nodes = {path: node for path, node in store.nodes.items() if path.split("/")[0] not in names}
+    """The store with these groups unlisted, and with them what the user derived inside."""
+    nodes, foreign = (
+        {path: node for path, node in listed.items() if _top(path) not in names}
+        for listed in (store.nodes, store.foreign)
+    )
     digests = {name: d for name, d in store.attrs["reducers"].items() if name not in names}
-    return replace(store, nodes=nodes).with_attrs(reducers=digests)
-
-
-def remove_unlisted_nodes(folder: Folder, listed: Documents) -> None:
-    """Remove the arrays and groups that the root does not list, and no file of the user's."""
-    for name in folder.names():
-        node = folder / name
-        if name not in listed and node.read(DOCUMENT) is not None:
-            # Its document goes last, so that half a node is still known for one.
-            for part in node.names():
-                if part != DOCUMENT:
-                    node.remove(part)
-            folder.remove(name)
+    return replace(store, nodes=nodes, foreign=foreign).with_attrs(reducers=digests)

@@ -1,6 +1,5 @@
 """An archived study's manifest: its published versions, and which is the latest."""
 
-import hashlib
 import re
 from typing import Any
 
@@ -8,13 +7,7 @@ from pipeline._errors import StudyError
 from pipeline._replacing import PARTIAL
 from pipeline.store._claim import WORK_FOLDER
 from pipeline.store._folder import Folder
-from pipeline.store._store import (
-    DOCUMENT,
-    FORMAT_VERSION,
-    from_json,
-    require_known_format,
-    to_json,
-)
+from pipeline.store._root import FORMAT_VERSION, from_json, require_known_format, to_json
 
 MANIFEST = "manifest.json"
 _VERSION_FOLDER = re.compile(r"v(\d+)\.zarr")
@@ -54,7 +47,7 @@ def publish(folder: Folder, name: str, versions: list[Entry]) -> None:
 
 def require_archive_folder(folder: Folder) -> None:
     """Raise `StudyError` unless the folder is new, or an archived study's."""
-    names = folder.names()
+    names = folder.contents()
     own = (n == WORK_FOLDER or n.endswith(PARTIAL) or _VERSION_FOLDER.fullmatch(n) for n in names)
     if MANIFEST not in names and not all(own):
         raise StudyError(
@@ -71,25 +64,3 @@ def is_version(folder: Folder) -> bool:
 def version_folders(folder: Folder) -> dict[int, str]:
     found = (_VERSION_FOLDER.fullmatch(name) for name in folder.names())
     return {int(match[1]): match[0] for match in found if match}
-
-
-def retired_versions(folder: Folder, versions: list[Entry]) -> list[str]:
-    """Folders of old versions that the manifest no longer lists."""
-    oldest = versions[0]["version"]
-    return [path for number, path in version_folders(folder).items() if number < oldest]
-
-
-def remove_version(folder: Folder, path: str) -> None:
-    # Its root goes first, so that what is left never opens as a store with points missing.
-    folder.remove(f"{path}/{DOCUMENT}")
-    folder.remove(path)
-
-
-def checksums(folder: Folder) -> dict[str, str]:
-    """For each entry of a store's root, the SHA-256 of what `sha256sum` prints for its files."""
-    sums: dict[str, Any] = {}
-    for file in folder.files():
-        if not file.startswith(".") and not file.endswith(PARTIAL):
-            line = f"{hashlib.sha256(folder.read(file) or b'').hexdigest()}  {file}\n"
-            sums.setdefault(file.split("/")[0], hashlib.sha256()).update(line.encode())
-    return {name: total.hexdigest() for name, total in sums.items()}

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from pipeline._errors import StudyError
-from pipeline.store._array import Array, has_own_encoding
+from pipeline.store._claim import WORK_FOLDER
 from pipeline.store._folder import Folder, Location, StorageError, folder_at
 from pipeline.store._manifest import MANIFEST, read_versions
 from pipeline.store._store import Store, find_store
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # Results within both limits are read at once, and then no longer depend on the store.
 _VALUES_READ_AT_ONCE = 2**22
 _CHUNKS_READ_AT_ONCE = 5000
-_ATTEMPTS = 3
+_ATTEMPTS = 5
 
 
 def open_results(store: Location) -> "xr.DataTree":
@@ -24,14 +24,28 @@ def open_results(store: Location) -> "xr.DataTree":
     The root holds the measures and each reducer has a group. Small results are loaded into
     memory; large ones are backed by Dask and read when needed.
     """
-    folder = folder_at(store)
+    found, tree = open_latest(folder_at(store))
+    if not found.foreign:
+        return tree
+
+    from pipeline.store._load import with_foreign_nodes
+
+    return with_foreign_nodes(tree, found)
+
+
+def open_latest(folder: Folder) -> tuple[Store, "xr.DataTree"]:
+    """The store that the folder stands for, and its own nodes, even while a run changes it."""
     for _ in range(_ATTEMPTS):
         found = resolve(folder)
-        tree = open_tree(found)
-        # The store may have been rebuilt, or the version retired, while it was read.
-        after = find_store(found.folder)
-        if after is not None and after.attrs["fingerprint"] == tree.attrs["fingerprint"]:
-            return tree
+        # The store may be rebuilt, or the version retired, while it is read.
+        try:
+            tree = open_tree(found)
+        except StorageError:
+            if find_store(found.folder) == found:
+                raise
+        else:
+            if find_store(found.folder) == found:
+                return found, tree
     raise StorageError(f"{folder} keeps changing while it is read; try again")
 
 
@@ -43,11 +57,13 @@ def resolve(folder: Folder) -> Store:
             store = find_store(folder / versions[-1]["path"])
         if store is not None:
             return store
-    names = folder.names()
+    names = folder.contents()
     if studies := [name for name in names[:100] if folder.read(f"{name}/{MANIFEST}")]:
         raise StudyError(f"{folder} is an archive; name one of its studies: {', '.join(studies)}")
     if not names:
         raise StudyError(f"there is no store at {folder}; check the name, or run the study first")
+    if WORK_FOLDER in names:
+        raise StudyError(f"{folder} has no results yet; wait for its run, or start that again")
     raise StudyError(f"{folder} is not a store of results; name the folder that a run wrote")
 
 
@@ -56,14 +72,11 @@ def open_tree(store: Store, load: bool | None = None) -> "xr.DataTree":
     from pipeline.store._load import lazy_tree, load_tree
 
     in_memory = _is_small(store) if load is None else load
-    return load_tree(store) if in_memory else lazy_tree(store, chunks={})
+    return load_tree(store) if in_memory else lazy_tree(store, dask=True)
 
 
 def _is_small(store: Store) -> bool:
-    documents = [node for node in store.nodes.values() if node["node_type"] == "array"]
-    if not all(map(has_own_encoding, documents)):
-        return False
-    grids = [Array.from_document(document).grid for document in documents]
+    grids = [array.grid for array in (store.arrays | store.other_arrays).values()]
     return (
         sum(math.prod(grid.shape) for grid in grids) <= _VALUES_READ_AT_ONCE
         and sum(map(len, grids)) <= _CHUNKS_READ_AT_ONCE

@@ -4,6 +4,7 @@ A store of another grid is first copied into the work folder, where tasks find i
 removed from there when the run has finished. A kill between any two steps loses nothing.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,16 +13,29 @@ import numpy as np
 from pipeline._errors import StudyError
 from pipeline._status import Status
 from pipeline.store import _create
+from pipeline.store import _ownership as ownership
+from pipeline.store._array import plain
 from pipeline.store._claim import WORK_FOLDER, Claim
+from pipeline.store._damage import find_damage, mend_layout
 from pipeline.store._folder import Folder
-from pipeline.store._groups import remove_unlisted_nodes, without_groups
+from pipeline.store._groups import without_groups
 from pipeline.store._manifest import MANIFEST, is_version
-from pipeline.store._reuse import Donor, ValueKeys, as_donor, count_lost
-from pipeline.store._store import DOCUMENT, STATUS, Documents, Store, Survey, find_store
+from pipeline.store._reuse import Donor, as_donor, count_answers
+from pipeline.store._root import (
+    DOCUMENT,
+    ROOT_COPY,
+    STATUS,
+    Documents,
+    foreign_attrs,
+    from_json,
+    to_json,
+)
+from pipeline.store._spelling import lookalikes, require_storable
+from pipeline.store._store import Store, Survey, find_store
 from pipeline.study._sweep import Sweep
 
 RETRIED = (Status.INEXACT, Status.FAILED)
-_EARLIER, _REBUILDING = "earlier", "rebuilding"
+_EARLIER = "earlier"
 
 
 @dataclass(frozen=True)
@@ -36,10 +50,11 @@ class Prepared:
 
 def refuse_foreign(folder: Folder) -> None:
     """Raise `StudyError` if the folder holds anything but a store, or the beginnings of one."""
-    names = folder.names()
+    names = folder.contents()
     if MANIFEST in names or is_version(folder):
         raise StudyError(f"{folder} is part of an archive; use regenerate, or name another store")
-    if names and WORK_FOLDER not in names and find_store(folder) is None:
+    has_beginnings = WORK_FOLDER in names and DOCUMENT not in names
+    if names and not has_beginnings and find_store(folder) is None:
         raise StudyError(
             f"{folder} holds files but is not a store of results; name a new or empty folder"
         )
@@ -54,24 +69,29 @@ def prepare_store(
     overwrite: bool = False,
     sources: Sequence[Store] = (),
 ) -> Prepared:
-    """Resume, rebuild or create the store. `sources` are other stores to take points from."""
+    """Resume and mend, rebuild or create the store. Points may be taken from `sources`."""
+    require_storable(claim.folder, _create.node_ranks(sweep))
     store = find_store(claim.folder)
     if store is None or store.attrs["fingerprint"] != sweep.fingerprint:
         store = _rebuild(claim, store, sweep, chunks, overwrite)
-    if retry and any(np.isin(status, RETRIED).any() for _, status in store.written_statuses()):
-        store = _reopen(store, set(store.attrs["reducers"]))
-        _reset(store)
-    survey = store.survey()
+    damage, survey = find_damage(store), store.survey()
+    retried = retry and any(survey.counts[status.name.lower()] for status in RETRIED)
+    will_solve = bool(survey.pending or damage.chunks or retried)
     wanted = _create.reducer_digests(sweep)
     held = store.attrs["reducers"]
-    stale = {name for name in held if survey.pending or wanted.get(name) != held[name]}
+    stale = damage.reducers | {n for n in held if will_solve or wanted.get(n) != held[n]}
     reducers = tuple(name for name in wanted if name in stale or name not in held)
-    if survey.pending or stale or reducers or "reducer_errors" in store.attrs:
-        store = _reopen(store, stale)
-    described = store.with_attrs(**_create.description(sweep))
-    if described != store:
-        store = described.commit()
-    donors = _donors([*_earlier(claim), *sources], sweep) if survey.pending else ()
+    if will_solve or stale or reducers or "reducer_errors" in store.attrs:
+        store = _reopen(store, sweep, stale, reducers)
+    mend_layout(store, sweep)
+    store = store.with_attrs(**_create.description(sweep)).commit()
+    if damage.chunks or retried:
+        store.folder.remove_files([store.path(STATUS, index) for index in damage.chunks])
+        if retried:
+            _reset(store)
+        survey = store.survey()
+    stores = [*_earlier(claim), *sources] if survey.pending else []
+    donors = tuple(donor for other in stores if (donor := as_donor(other, sweep)))
     return Prepared(store, survey, reducers, donors)
 
 
@@ -92,47 +112,96 @@ def finish_store(
             reducer_errors=dict(errors) or None,
             finished=_create.now(),
         )
-        remove_unlisted_nodes(store.folder, store.nodes)
         claim.check()
+        ownership.remove_unlisted_nodes(store.folder, store.nodes)
         store.commit()
-    claim.work.remove(_EARLIER)
-    claim.work.remove(_REBUILDING)
+    for name in (_EARLIER, ownership.REBUILDING, ownership.RECORDS):
+        claim.work.remove(name)
     return store
 
 
-def _reopen(store: Store, stale: set[str]) -> Store:
+def discard_store(claim: Claim, sweep: Sweep) -> None:
+    """Give up every point in the claimed folder, so that the study is solved from the start."""
+    store = find_store(claim.folder)
+    ownership.record_nodes(claim.folder, _unlisted_own_nodes(claim.folder, store, sweep))
+    ownership.remove_store(claim.folder, store)
+    claim.clear_work()
+
+
+def _unlisted_own_nodes(folder: Folder, store: Store | None, sweep: Sweep) -> set[str]:
+    names = [name for name in _create.node_ranks(sweep) if not store or name not in store.nodes]
+    return ownership.recorded_nodes(folder) | ownership.unrecorded_nodes(folder, store, names)
+
+
+def _reopen(store: Store, sweep: Sweep, stale: set[str], reducers: Sequence[str]) -> Store:
+    """Mark the store as unfinished, and remove its `stale` groups to make room for `reducers`."""
+    own = _unlisted_own_nodes(store.folder, store, sweep) | store.nodes.keys()
+    ownership.require_room(store.folder, reducers, own)
     opened = without_groups(store, stale).with_attrs(finished=None, reducer_errors=None)
-    return store if opened == store else opened.commit()
+    ownership.record_nodes(store.folder, own - opened.nodes.keys())
+    opened.commit()
+    ownership.remove_unlisted_nodes(store.folder, opened.nodes)
+    _warn_of_unlisted(store, opened.foreign)
+    return opened
+
+
+def _warn_of_unlisted(store: Store, still_listed: Documents) -> None:
+    unlisted = store.foreign.keys() - still_listed.keys()
+    if outermost := sorted(p for p in unlisted if p.rpartition("/")[0] not in unlisted):
+        warnings.warn(
+            f"{store.folder} keeps the files of {', '.join(outermost)}, but no longer lists them, "
+            "because the results that they were added to have changed",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def _reset(store: Store) -> None:
-    for cell, status in store.written_statuses():
+    for index, status in store.written_statuses():
         if (retried := np.isin(status, RETRIED)).any():
             status[retried] = Status.PENDING
-            store.write_chunk(cell, {STATUS: status})
+            store.write_chunk(index, {STATUS: status})
 
 
 def _rebuild(
     claim: Claim, old: Store | None, sweep: Sweep, chunks: tuple[int, ...], overwrite: bool
 ) -> Store:
-    basis, keys = sweep.basis, _create.keys_of(sweep)
+    folder, ranks = claim.folder, _create.node_ranks(sweep)
     if not overwrite:
         for store in filter(None, [old, *_earlier(claim)]):
-            _refuse_loss(claim.folder, store, basis, keys)
-    if old is not None and as_donor(old, basis, keys) is not None:
-        _set_aside(claim, old)
-    # While there is no root, this keeps the work folder, by which the next run knows its own.
-    claim.work.write({_REBUILDING: b""})
-    claim.folder.remove(DOCUMENT)
-    remove_unlisted_nodes(claim.folder, {})
-    return _create.create_store(claim.folder, sweep, chunks, keys)
+            _refuse_loss(folder, store, sweep)
+    unlisted = _unlisted_own_nodes(folder, old, sweep)
+    ownership.require_room(folder, ranks, unlisted | set(old.nodes if old else ()))
+    for first, second in lookalikes(ranks):
+        warnings.warn(
+            f"{first!r} and {second!r} differ only in case, so this store cannot be copied to the "
+            "usual disk of macOS or Windows; rename one if it must be",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    ownership.record_nodes(folder, unlisted)
+    if old is not None:
+        if as_donor(old, sweep) is not None:
+            _set_aside(claim, old)
+        # The user's attributes wait here while there is no root.
+        claim.work.write({ownership.REBUILDING: to_json(plain(foreign_attrs(old.attrs)))})
+        _warn_of_unlisted(old, {})
+    ownership.remove_store(folder, old)
+    ownership.record_nodes(folder, ranks.keys() - sweep.study.reducers.keys())
+    other_attrs = from_json(claim.work.read(ownership.REBUILDING))
+    return _create.create_store(folder, sweep, chunks, other_attrs)
 
 
-def _refuse_loss(folder: Folder, store: Store, basis: str, keys: ValueKeys) -> None:
-    if lost := count_lost(store, basis, keys):
-        why = "that this study no longer has"
-        if as_donor(store, basis, keys) is None:
-            why = "of another model, other measures, other solver settings or an older solver"
+def _refuse_loss(folder: Folder, store: Store, sweep: Sweep) -> None:
+    donor = as_donor(store, sweep)
+    if lost := donor.count_lost() if donor else count_answers(store):
+        why = "of another model, other measures, other solver settings or an older solver"
+        if donor:
+            why = "that this study no longer has"
+        elif not store.attrs["basis"]:
+            why = "of an unknown study, as another program has erased the store's attributes"
+        elif store.attrs["basis"] == sweep.basis:
+            why = "whose value keys are lost, which a run of the unchanged study would mend"
         raise StudyError(
             f"{folder} holds {lost:,} solved point{'s' * (lost > 1)} {why}; name another store, "
             "or give them up with --overwrite (overwrite=True in Python)"
@@ -141,20 +210,16 @@ def _refuse_loss(folder: Folder, store: Store, basis: str, keys: ValueKeys) -> N
 
 def _set_aside(claim: Claim, store: Store) -> None:
     copy = claim.work / _EARLIER / claim.token
-    for name in store.arrays:
-        for file in (store.folder / name).names():
-            if (content := store.folder.read(f"{name}/{file}")) is not None:
-                copy.write({f"{name}/{file}": content})
-    replace(store, folder=copy).commit()
+    points = without_groups(store, set(store.attrs["reducers"]))
+    for name in points.nodes:
+        files = (f"{name}/{file}" for file in (store.folder / name).names())
+        for file in filter(ownership.is_own_file, files):
+            # The root's copy would make a store of what is still being copied.
+            if file != ROOT_COPY and (content := store.folder.read(file)) is not None:
+                copy.write({file: content})
+    replace(points, folder=copy, foreign={}).commit()
 
 
 def _earlier(claim: Claim) -> list[Store]:
     shelf = claim.work / _EARLIER
     return [store for name in shelf.names() if (store := find_store(shelf / name))]
-
-
-def _donors(stores: Sequence[Store], sweep: Sweep) -> tuple[Donor, ...]:
-    if not stores:
-        return ()
-    basis, keys = sweep.basis, _create.keys_of(sweep)
-    return tuple(donor for store in stores if (donor := as_donor(store, basis, keys)))

@@ -1,99 +1,139 @@
 """Finding a study's points, by value, in stores of earlier runs."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pipeline._status import Status
-from pipeline.store._grid import Region
-from pipeline.store._store import STATUS, Chunk, Store, from_json
+from pipeline.store._grid import Region, split_by_chunk
+from pipeline.store._root import KEYS_FILE, STATUS, from_json
+from pipeline.store._rounding import are_interchangeable, snapped
+from pipeline.store._store import Chunk, Store
 
-# It lies in an array's folder, because Zarr warns of foreign files in a group's.
-KEYS_FILE = f"{STATUS}/value_keys.json"
+if TYPE_CHECKING:
+    from pipeline.study._sweep import Sweep
 
 # For each dimension in order, the identity of each of its values.
 ValueKeys = Mapping[str, list[str]]
 
 
+def short_digest(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+
+
+def keys_of(sweep: "Sweep") -> ValueKeys:
+    return {dim: list(map(short_digest, sweep.value_keys(dim))) for dim in sweep.dims}
+
+
+class Match(NamedTuple):
+    """How a store's values along one dimension answer to a study's.
+
+    `places[i]` is where the store keeps the study's i-th value, or -1, and `rounded[i]` whether
+    that is the value only up to rounding. `kept[k]` is whether the study has the store's k-th.
+    """
+
+    places: np.ndarray
+    rounded: np.ndarray
+    kept: np.ndarray
+
+
 @dataclass(frozen=True)
 class Donor:
-    """An earlier store. `places[dim][i]` is where it keeps the study's i-th value, or -1."""
+    """An earlier store, matched along each of the study's dimensions."""
 
     store: Store
-    places: dict[str, np.ndarray]
+    matches: dict[str, Match]
 
     def give(self, region: Region, chunk: Chunk, unwanted: Collection[int]) -> int:
         """Fill the chunk's pending points, except with `unwanted` statuses; count them."""
-        order = [self.store.dims.index(dim) for dim in self.places]
-        pieces = [
-            _pieces(places[part], self.store.grid.chunks[axis])
-            for places, part, axis in zip(self.places.values(), region, order, strict=True)
-        ]
+        order = [self.store.dims.index(dim) for dim in self.matches]
+        spans = list(zip(self.matches.values(), region, order, strict=True))
+        steps = self.store.grid.chunks
+        pieces = [split_by_chunk(match.places[part], steps[axis]) for match, part, axis in spans]
+        exact = _everywhere([~match.rounded[part] for match, part, _ in spans])
         given = 0
         for combination in itertools.product(*pieces):
-            cell = tuple(combination[order.index(axis)][0] for axis in range(len(order)))
+            index = tuple(combination[order.index(axis)][0] for axis in range(len(order)))
             here: Any = (*np.ix_(*(piece[1] for piece in combination)), ...)
             there: Any = (*np.ix_(*(piece[2] for piece in combination)), ...)
             old = {
                 name: np.moveaxis(values, order, range(len(order)))[there]
-                for name, values in self.store.read_chunk(cell).items()
+                for name, values in self.store.read_chunk(index).items()
             }
             taken = ~np.isin(old[STATUS], [Status.PENDING, *unwanted])
             taken &= chunk[STATUS][here] == Status.PENDING
-            for name, values in chunk.items():
-                merged = values[here]
+            # Any other status may hang on the last digit, as at the edge of stability.
+            taken &= exact[here] | (old[STATUS] == Status.OK)
+            # A label that the earlier store lacks stays empty.
+            for name in chunk.keys() & old.keys():
+                merged = chunk[name][here]
                 merged[taken] = old[name][taken]
-                values[here] = merged
+                chunk[name][here] = merged
             given += int(taken.sum())
         return given
 
+    def count_lost(self) -> int:
+        """How many of the store's answers would have no place in the study."""
+        kept = [self.matches[dim].kept for dim in self.store.dims]
+        lost = 0
+        for index, status in self.store.written_statuses():
+            parts = zip(kept, self.store.grid.region(index), strict=True)
+            lost += int((_is_answered(status) & ~_everywhere([k[p] for k, p in parts])).sum())
+        return lost
 
-def _pieces(places: np.ndarray, step: int) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    """For each of the donor's chunks along an axis: its index, our offsets, and its own."""
-    indices = np.where(places < 0, -1, places // step)
-    return [
-        (int(index), np.flatnonzero(indices == index), places[indices == index] % step)
-        for index in np.unique(indices[indices >= 0])
-    ]
+
+def _everywhere(masks: list[np.ndarray]) -> np.ndarray:
+    """The points at which the mask of every axis holds."""
+    return np.asarray(math.prod(np.meshgrid(*masks, indexing="ij", sparse=True)), dtype=bool)
 
 
-def _comparable_keys(store: Store, basis: str, keys: ValueKeys) -> ValueKeys | None:
-    if store.attrs["basis"] != basis or set(store.dims) != set(keys):
+def _is_answered(status: np.ndarray) -> np.ndarray:
+    return np.isin(status, [Status.OK, Status.INEXACT, Status.UNSTABLE])
+
+
+def count_answers(store: Store) -> int:
+    return sum(int(_is_answered(status).sum()) for _, status in store.written_statuses())
+
+
+def as_donor(store: Store, sweep: "Sweep") -> Donor | None:
+    """None if the store's points were solved under other terms."""
+    if store.attrs["basis"] != sweep.basis or set(store.dims) != set(sweep.dims):
         return None
     stored = from_json(store.folder.read(KEYS_FILE))
-    return stored if set(stored) == set(keys) else None
-
-
-def as_donor(store: Store, basis: str, keys: ValueKeys) -> Donor | None:
-    """None if the store's points were solved under other terms."""
-    stored = _comparable_keys(store, basis, keys)
-    if stored is None:
+    sizes = dict(zip(store.dims, store.grid.shape, strict=True))
+    if {dim: len(keys) for dim, keys in stored.items()} != sizes:
         return None
-    places = {}
-    for dim, wanted in keys.items():
-        index = {key: place for place, key in enumerate(stored[dim])}
-        places[dim] = np.array([index.get(key, -1) for key in wanted], dtype=np.int64)
-    return Donor(store, places)
+    keys = keys_of(sweep)
+    return Donor(store, {dim: _match(store, sweep, dim, stored[dim], keys[dim]) for dim in keys})
 
 
-def count_lost(store: Store, basis: str, keys: ValueKeys) -> int:
-    """How many of the store's answers would have no place in the study."""
-    stored = _comparable_keys(store, basis, keys)
-    kept = [] if stored is None else [_among(stored[dim], keys[dim]) for dim in store.dims]
-    lost = 0
-    for cell, status in store.written_statuses():
-        answered = np.isin(status, [Status.OK, Status.INEXACT, Status.UNSTABLE])
-        if stored is not None:
-            parts = (mask[part] for mask, part in zip(kept, store.grid.region(cell), strict=True))
-            answered &= math.prod(np.meshgrid(*parts, indexing="ij", sparse=True)) == 0
-        lost += int(answered.sum())
-    return lost
+def _match(store: Store, sweep: "Sweep", dim: str, stored: list[str], keys: list[str]) -> Match:
+    index = {key: place for place, key in enumerate(stored)}
+    places = np.array([index.get(key, -1) for key in keys], dtype=np.int64)
+    rounded, wanted = np.zeros(len(keys), bool), set(keys)
+    if (places < 0).any() and not wanted.issuperset(stored):
+        numbers = sweep.numbers_along(dim)
+        twins = {name: snapped(v, _coordinate(store, name)) for name, v in numbers.items()}
+        # The stored keys have the last word, so a damaged coordinate can only cost a match.
+        twin_keys = list(map(short_digest, sweep.value_keys(dim, twins)))
+        twin_places = np.array([index.get(key, -1) for key in twin_keys], dtype=np.int64)
+        wanted.update(twin_keys)
+        rounded = (places < 0) & (twin_places >= 0) & sweep.is_continuous_in(dim)
+        for name, values in numbers.items():
+            rounded &= are_interchangeable(values, twins[name])
+        places[rounded] = twin_places[rounded]
+    return Match(places, rounded, np.array([key in wanted for key in stored], dtype=bool))
 
 
-def _among(keys: list[str], others: list[str]) -> np.ndarray:
-    known = set(others)
-    return np.array([key in known for key in keys], dtype=bool)
+def _coordinate(store: Store, name: str) -> np.ndarray:
+    """As much of a coordinate as can be read."""
+    array = store.other_arrays.get(name)
+    if array is None:
+        return np.empty(0)
+    chunks = array.read(store.folder / name, list(np.ndindex(array.grid.counts)))
+    return np.concatenate([np.empty(0), *(c.ravel() for c in chunks if c is not None)])

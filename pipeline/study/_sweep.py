@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pipeline._errors import StudyError, under
-from pipeline._expressions import Reference
+from pipeline._expressions import Reference, Term
 from pipeline.models._kinds._union import Model
 from pipeline.reducers._specs import Compare, check_reducer
 from pipeline.solvers._approximations import check_approximable
@@ -16,13 +16,13 @@ from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
 from pipeline.study._digest import digest, number_text
 from pipeline.study._files._inputs import table_reader, with_nets
-from pipeline.study._files._plain import plain
+from pipeline.study._files._plain import leaves, plain
 from pipeline.study._files._yaml import dump_yaml
 from pipeline.study._grid import _axes as axes
 from pipeline.study._grid._curves import Group, Grouper
 from pipeline.study._grid._sampling import SAMPLES, survey
 from pipeline.study._grid._space import Index, Space, TableReader
-from pipeline.study._grid._template import Hole, hole, map_leaves, with_holes
+from pipeline.study._grid._template import Hole, hole, holes, map_leaves, with_holes
 from pipeline.study._measure_fields import at_arrays
 from pipeline.study._results._dataset import result_variables
 from pipeline.study._results._names import check_reducer_names, named_coords
@@ -30,6 +30,8 @@ from pipeline.study._results._regions import Frame, solve_groups
 from pipeline.study._spec import Study
 
 Region = tuple[slice, ...]
+
+_JUMPING_OPERATORS = ("floor", "ceil", "round", "FloorDiv", "Mod")
 
 
 class Sweep:
@@ -121,18 +123,45 @@ class Sweep:
         keys = [self.value_keys(dim) for dim in labelled]
         return digest([self.basis, self.dims, sorted(self.coords.items()), keys])
 
-    def value_keys(self, dim: str) -> list[str]:
-        """What each value along `dim` is, whatever its place or label. Equal rows share a key."""
+    def value_keys(self, dim: str, numbers: Mapping[str, np.ndarray] | None = None) -> list[str]:
+        """What each value along `dim` is, whatever its place or label. Equal rows share a key.
+
+        `numbers` gives others in place of `numbers_along(dim)`.
+        """
         axis = self._space.axes[dim]
-        if isinstance(axis, axes.Numbers):
-            return list(map(number_text, axis.labels.tolist()))
         if isinstance(axis, axes.Orders):
             return [_key(axis.value(index)) for index in range(len(axis.labels))]
         if isinstance(axis, axes.Labelled):
             return list(map(_key, axis.values))
-        names = self._space.columns_of([self._template, self._where], dim)
-        columns = [[f"{n}={_key(cell)}" for cell in axis.columns[n].values.tolist()] for n in names]
-        return list(map(",".join, zip(*columns, strict=True))) or [""] * len(axis.labels)
+        columns = self._columns(dim) | dict(numbers or {})
+        if isinstance(axis, axes.Numbers):
+            return list(map(number_text, columns[dim].tolist()))
+        cells = [[f"{n}={_key(cell)}" for cell in column.tolist()] for n, column in columns.items()]
+        return list(map(",".join, zip(*cells, strict=True))) or [""] * len(axis.labels)
+
+    def numbers_along(self, dim: str) -> dict[str, np.ndarray]:
+        """The numeric coordinates that the keys along `dim` are made from."""
+        return {name: v for name, v in self._columns(dim).items() if v.dtype.kind in "iuf"}
+
+    def _columns(self, dim: str) -> dict[str, np.ndarray]:
+        axis = self._space.axes[dim]
+        if isinstance(axis, axes.Rows):
+            names = self._space.columns_of([self._template, self._where], dim)
+            return {name: axis.columns[name].values for name in names}
+        return {dim: axis.labels} if isinstance(axis, axes.Numbers) else {}
+
+    def is_continuous_in(self, dim: str) -> bool:
+        """False if a change in the last digits of a value along `dim` might make a result jump.
+
+        Comparisons allow for rounding, but `floor` and its like do not, a Python function may do
+        anything, and a distribution of waits can have a step at `x`.
+        """
+        cases = [a.values for a in self._space.axes.values() if isinstance(a, axes.Labelled)]
+        data = [self._template, self._where, self._space.constants, cases]
+        if "x" in self.own_coords or any(callable(leaf) for _, leaf in leaves(data)):
+            return False
+        jumping = [found for found in holes(data) if _jumps(found.expression.term)]
+        return self.dims.index(dim) not in self._space.dims_of(jumping)
 
     def sample_models(self) -> list[Model]:
         """A few valid models, from all over the grid."""
@@ -195,6 +224,10 @@ def _condition(text: str) -> Hole:
     if not (expression.is_condition or expression.is_reference or text.lower() == "true"):
         raise StudyError("expected a condition, such as $a < $b", ["where"])
     return found
+
+
+def _jumps(term: Term) -> bool:
+    return term.operator in _JUMPING_OPERATORS or any(map(_jumps, term.operands))
 
 
 def _key(value: Any) -> str:

@@ -96,7 +96,7 @@ def test_names_stay_text_in_paths_and_terminals(tmp_path):
 
 @pytest.mark.usefixtures("small_chunks")
 def test_show_during_and_after_an_unfinished_run(tmp_path):
-    run(erlang_queue(), "store")
+    run(erlang_queue(), "store").store.with_attrs(finished=None).commit()
     (tmp_path / "store/status/c.0.1").unlink()
     with claimed(folder_at("store")):
         assert "3 of 6 points (50%), running" in qstudy("show", "store").out

@@ -6,32 +6,8 @@ import pytest
 import pipeline
 from pipeline import StudyError
 from pipeline.store._claim import claimed
-from pipeline.store._folder import folder_at
+from pipeline.store._folder import DiskFolder, folder_at
 from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, qstudy, save, snapshot
-
-
-class Nightly:
-    def __init__(self, folder):
-        self.studies, self.archive = folder / "studies", folder / "archive"
-        self.versions = self.archive / "erlang"
-
-    def __call__(self, study=None, *options, status=0):
-        if study is not None:
-            save(study, self.studies / "erlang.yaml")
-        done = qstudy("regenerate", self.studies, "--archive", self.archive, *options)
-        assert done.status == status, done.err
-        self.log, self.reports = done.err, json.loads(done.out)["studies"]
-        return next(r for r in self.reports if r["file"].endswith("erlang.yaml"))
-
-    def folders(self):
-        return sorted(path.name for path in self.versions.glob("v*"))
-
-
-@pytest.fixture
-def nightly(tmp_path):
-    nightly = Nightly(tmp_path)
-    assert nightly(erlang_queue())["solved"] == 6
-    return nightly
 
 
 def test_with_nothing_changed_no_cluster_starts_and_nothing_is_written(nightly):
@@ -118,3 +94,53 @@ def test_a_published_version_cannot_be_run_into(nightly):
     for place in (nightly.versions, nightly.versions / "v0001.zarr"):
         assert qstudy("run", study, "--store", place, "--overwrite").status == 2
     assert snapshot(nightly.archive) == before
+
+
+def test_what_a_file_manager_leaves_is_no_damage(nightly):
+    for folder in (nightly.versions, *nightly.versions.rglob("*/")):
+        for name in (".DS_Store", "._c.0.0", "Thumbs.db"):
+            (folder / name).write_bytes(b"litter")
+    assert nightly(None, "--check")["outcome"] == "up_to_date"
+    assert nightly(erlang_queue(stages=(1, 2, 3)), "--keep", 1)["reused"] == 6
+    assert nightly.folders() == ["v0002.zarr"]
+
+
+def test_an_unchanged_night_reads_no_chunk_and_a_check_reads_them_all(nightly, monkeypatch):
+    read, names = DiskFolder.read, []
+
+    def read_spoilt(folder, name):
+        names.append(name)
+        return b"rotten" if name == "total_mean/c.0.0" else read(folder, name)
+
+    monkeypatch.setattr(DiskFolder, "read", read_spoilt)
+    assert nightly()["outcome"] == "up_to_date"
+    assert set(names) == {"manifest.json", "zarr.json", "retiring", "forced"}
+    assert "fails its checksums; --force" in nightly(None, "--check", status=1)["reason"]
+
+
+def interrupt_before_publishing(nightly, monkeypatch, *options):
+    def interrupt(store):
+        if store.attrs["name"] == "erlang":
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("pipeline.runtime._regenerate.verify_store", interrupt)
+        assert qstudy("regenerate", nightly.studies, "--archive", nightly.archive, *options).status
+
+
+def test_an_interrupted_force_goes_on_where_it_was(nightly, monkeypatch):
+    save(erlang_queue(name="before"), nightly.studies / "before.yaml")
+    interrupt_before_publishing(nightly, monkeypatch, "--force")
+    report = nightly(None, "--force")
+    assert (report["version"], report["solved"]) == (2, 0)
+    assert (nightly.reports[0]["version"], nightly.reports[0]["outcome"]) == (1, "up_to_date")
+    assert not list(nightly.archive.rglob(".qstudy"))
+    nightly(None, "--force")
+    assert [report["solved"] for report in nightly.reports] == [6, 6]
+
+
+def test_force_takes_up_no_build_that_reused_points(nightly, monkeypatch):
+    save(erlang_queue(stages=(1, 2, 3)), nightly.studies / "erlang.yaml")
+    interrupt_before_publishing(nightly, monkeypatch)
+    report = nightly(None, "--force")
+    assert (report["version"], report["solved"]) == (2, 9)

@@ -13,11 +13,11 @@ from moto.server import ThreadedMotoServer
 import pipeline
 from benchmarks.dask_processes import DaskProcesses
 from pipeline.store._claim import claimed
-from pipeline.store._folder import folder_at
+from pipeline.store._folder import ObjectFolder, folder_at
 from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, qstudy, save
+from tests.store.helpers import LOWEST
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"
-LOWEST = {"lowest": {"kind": "optimum", "over": "stages", "minimize": "total_mean"}}
 
 
 @pytest.fixture(scope="module")
@@ -70,12 +70,17 @@ def test_a_store_is_written_extended_and_guarded(cluster, tmp_path):
     assert SECRET.encode() not in everything
 
 
-def test_an_archive_is_published_and_pruned(cluster, tmp_path):
+def test_an_archive_is_published_and_pruned(cluster, tmp_path, monkeypatch):
+    read, names = ObjectFolder.read, []
+    monkeypatch.setattr(ObjectFolder, "read", lambda f, name: names.append(name) or read(f, name))
     for stages, solved in (((1, 2), 6), ((1, 2, 3), 3), ((1, 2, 3), None)):
+        names.clear()
         save(erlang_queue(stages=stages), tmp_path / "erlang.yaml")
         done = qstudy("regenerate", tmp_path, "--archive", "s3://bucket/a", "--keep", 1, *cluster)
         assert done.status == 0, done.err
         assert json.loads(done.out)["studies"][0].get("solved") == solved
+    assert "manifest.json" in names
+    assert not [name for name in names if "/c." in name]
     assert folder_at("s3://bucket/a/erlang").names() == ["manifest.json", "v0002.zarr"]
     assert_pollaczek_khinchine(pipeline.open_results("s3://bucket/a/erlang"))
 

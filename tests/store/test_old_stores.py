@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 import pipeline
+from pipeline.store._checksums import checksums
 from pipeline.store._folder import folder_at
-from pipeline.store._manifest import checksums, read_versions
+from pipeline.store._manifest import read_versions
 from tests.runtime.helpers import qstudy
 
 

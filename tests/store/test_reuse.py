@@ -1,9 +1,14 @@
+import shutil
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import pipeline
 from pipeline import StudyError
+from pipeline.store._folder import folder_at
+from pipeline.store._store import find_store
 from tests.runtime.helpers import (
     assert_pollaczek_khinchine,
     edit_first_point,
@@ -13,11 +18,9 @@ from tests.runtime.helpers import (
     save,
     snapshot,
 )
+from tests.store.helpers import LOWEST, NO_SCHEDULER
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
-
-LOWEST = {"lowest": {"kind": "optimum", "over": "stages", "minimize": "total_mean"}}
-NO_SCHEDULER = "kind: scheduler\nscheduler_file: absent.json\ntimeout: 1ms\n"
 
 
 @pytest.fixture
@@ -165,3 +168,17 @@ def test_a_folder_of_other_files_is_never_touched(tmp_path, overwrite):
     with pytest.raises(StudyError, match="not a store of results"):
         run(erlang_queue(), tmp_path, overwrite=overwrite)
     assert snapshot(tmp_path) == before
+
+
+def test_a_store_that_lacks_a_label_is_resumed_and_extended(store):
+    found = find_store(folder_at(store))
+    nodes = {path: node for path, node in found.nodes.items() if path != "method"}
+    replace(found, nodes=nodes).with_attrs(labels=["message"], finished=None).commit()
+    shutil.rmtree(store / "method")
+    (store / "status/c.0.1").unlink()
+    assert run(erlang_queue(), store).solved == 3
+    assert "method" not in pipeline.open_results(store)
+    assert run(erlang_queue(stages=(1, 2, 3)), store).solved == 3
+    results = pipeline.open_results(store)
+    assert_pollaczek_khinchine(results)
+    assert (results["method"] == "").sum() == 6
