@@ -16,7 +16,7 @@ MAX_CELL_PHASES = 200_000
 MAX_REGIME_PHASES = 20_000_000
 
 
-class Grid(NamedTuple):
+class StateLayout(NamedTuple):
     """Where the states lie. Cells are in level order, and each one's phases are adjacent."""
 
     level_start: np.ndarray  # the first cell of each level
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
     neighbour: np.ndarray  # the cells that a cell's moves lead to; MISSING past the truncation
 
 
-class Slots(NamedTuple):
+class MoveTable(NamedTuple):
     """The enabled moves of every regime: regime t has the slots `start[t]` up to `start[t + 1]`."""
 
     start: np.ndarray
@@ -34,7 +34,7 @@ class Slots(NamedTuple):
     block: np.ndarray
     column: np.ndarray  # which of the cell's neighbours it leads to, or STAYS
     role: np.ndarray
-    parent: np.ndarray  # the slot that this one stands in for, or NO_PARENT
+    parent: np.ndarray  # the slot that this one compensates, or NO_PARENT
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Chain:
     levels: np.ndarray
     components: np.ndarray  # their sizes, by regime
     first_cell: np.ndarray  # of each regime; none of the regime has a lower level
-    grid: Grid
-    slots: Slots
+    grid: StateLayout
+    slots: MoveTable
     blocks: Blocks
 
     @property
@@ -87,7 +87,7 @@ def build_chain(dynamics: Dynamics, cells: np.ndarray) -> Chain:
         raise TooLarge(f"it has up to {phases.max():,.0f} phases for one set of queue lengths")
     slots, blocks, change_start, changes = _tabulate(dynamics.moves(samples), samples, components)
     levels = dynamics.levels(cells)
-    grid = Grid(
+    grid = StateLayout(
         np.searchsorted(levels, np.arange(levels[-1] + 2)),
         starts(phases.astype(np.int64)[regime]),
         regime,
@@ -108,8 +108,8 @@ def level_jumps(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
 
 def _tabulate(
     described: Iterable[Move], samples: np.ndarray, components: np.ndarray
-) -> tuple[Slots, Blocks, np.ndarray, np.ndarray]:
-    moves, is_stand_in = _with_stand_ins(described)
+) -> tuple[MoveTable, Blocks, np.ndarray, np.ndarray]:
+    moves, is_compensation = _with_compensations(described)
     rates = np.empty((len(samples), len(moves)))
     changes = np.empty((len(samples), len(moves), samples.shape[1]), dtype=np.int32)
     keys = np.repeat(-components[:, None, :].astype(np.int32), len(moves), axis=1)
@@ -131,24 +131,24 @@ def _tabulate(
     moving = np.count_nonzero(changes, axis=1) > 0
     start = starts(enabled.sum(axis=1))
     moved = starts(moving)
-    slots = Slots(
+    slots = MoveTable(
         start=start,
         rate=rates[enabled],
         block=block,
         column=np.where(moving, moved[:-1] - moved[start[regime]], STAYS),
         role=np.array([move.role for move in moves], dtype=np.int8)[kind],
-        parent=np.where(is_stand_in[kind], np.arange(len(kind)) - 1, NO_PARENT),
+        parent=np.where(is_compensation[kind], np.arange(len(kind)) - 1, NO_PARENT),
     )
     return slots, kronecker_blocks(factors, keys[distinct]), moved[start], changes[moving]
 
 
-def _with_stand_ins(described: Iterable[Move]) -> tuple[Sequence[Move], np.ndarray]:
-    """The moves, each followed by its `instead`, which must be enabled in the same cells."""
-    moves, is_stand_in = [], []
+def _with_compensations(described: Iterable[Move]) -> tuple[Sequence[Move], np.ndarray]:
+    """The moves, each followed by its `compensation`, which must be enabled in the same cells."""
+    moves, is_compensation = [], []
     for move in described:
         moves.append(move)
-        is_stand_in.append(False)
-        if move.instead is not None:
-            moves.append(move.instead)
-            is_stand_in.append(True)
-    return moves, np.array(is_stand_in, dtype=bool)
+        is_compensation.append(False)
+        if move.compensation is not None:
+            moves.append(move.compensation)
+            is_compensation.append(True)
+    return moves, np.array(is_compensation, dtype=bool)

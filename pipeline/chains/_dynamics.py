@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 # The first orders of a series see about this far.
-SEEN_BY_SERIES = 10
+LOW_LEVELS = 10
 
 
 class ByCell(NamedTuple):
@@ -33,7 +33,7 @@ class Role(IntEnum):
     ARRIVAL = 1  # any move of the arrival process; its rate is multiplied by the time scale
     ROUTING = 2  # a customer goes from one queue to another
     FEEDBACK = 3  # the same, but back to an earlier queue, which closes a loop
-    SCAFFOLD = 4  # no part of the model: it makes the limit γ = 0 unique, and fades as 1 - γ
+    AUXILIARY = 4  # no part of the model: it makes the limit γ = 0 unique, and fades as 1 - γ
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Move:
     """A kind of transition. `change` and `rate` hold for all cells, or have a row for each.
 
     `rate` is 0 where the move is disabled. `phases` gives matrices for the components that it
-    touches. `instead` is what happens when a solver withholds the move, such as the arrival
+    touches. `compensation` is what happens when a solver withholds the move, such as the arrival
     process going on without its customer.
     """
 
@@ -49,7 +49,7 @@ class Move:
     rate: np.ndarray | float
     phases: Mapping[int, ByCell] = field(default_factory=dict)
     role: Role = Role.PLAIN
-    instead: "Move | None" = None
+    compensation: "Move | None" = None
 
 
 @dataclass(frozen=True)
@@ -165,13 +165,13 @@ class Dynamics(ABC):
         """About how many counters a cell has."""
         return 1
 
-    def census(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+    def count_by_level(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """How many cells, and how many states, each level up to this one holds."""
         cells = self.cells_to_level(level)
         levels, states = self.levels(cells), self.phases(cells).prod(axis=1)
         return np.bincount(levels, None, level + 1), np.bincount(levels, states, level + 1)
 
-    def depth(self) -> int | None:
+    def threshold_level(self) -> int | None:
         """A level by which every threshold of the model has shown itself, or None if unknown.
 
         A power series cannot foresee what happens beyond its order, so it extrapolates only when
@@ -179,12 +179,12 @@ class Dynamics(ABC):
         """
         return None
 
-    def lap(self) -> int:
+    def largest_capacity(self) -> int:
         """The highest ceiling on a counter, such as a capacity.
 
-        A series hears its echo once in so many orders, and may seem to stand still in between.
+        A series may have gaps of this many terms.
         """
-        return 0 if np.isinf(self.state_count()) else self.depth() or 0
+        return 0 if np.isinf(self.state_count()) else self.threshold_level() or 0
 
     def arrival_spacing(self) -> int:
         """About how many moves of the arrival process it takes to bring a queue one batch."""
@@ -201,8 +201,8 @@ class Dynamics(ABC):
         """How many moves in these roles a customer has made, on average, at the worst queue."""
         return 0.0
 
-    def burstiness(self, scales: np.ndarray) -> np.ndarray:
-        """At each scale, about how many batches a spell of overload adds to a queue."""
+    def overload_batches(self, scales: np.ndarray) -> np.ndarray:
+        """At each scale, about how many batches an overload period adds to a queue."""
         return np.zeros(len(scales))
 
     def state_count(self) -> float:
@@ -218,18 +218,18 @@ class Dynamics(ABC):
         return None
 
     def scales_by_load(self) -> bool:
-        """Whether the chain has a power series in its load, with no `SCAFFOLD` moves."""
+        """Whether the chain has a power series in its load, with no `AUXILIARY` moves."""
         return self.load() is not None
 
     def has_feedback(self) -> bool:
         """Whether any move has the role `FEEDBACK`."""
         return False
 
-    def reach(self) -> int:
+    def largest_jump(self) -> int:
         """The most levels that one arrival rises."""
         return 1
 
-    def mean_rise(self) -> float:
+    def mean_jump(self) -> float:
         """The levels that one arrival rises on average."""
         return 1.0
 
@@ -248,21 +248,21 @@ class Dynamics(ABC):
         """Where stability is unknown: whether a truncated chain's solution shows overload."""
         return False
 
-    def has_one_peak(self) -> bool:
-        """Whether the probability is sure not to gather in parts that a deep valley divides."""
+    def is_unimodal(self) -> bool:
+        """Whether the probability is sure not to be metastable."""
         return False
 
-    def first_caps(self, scale: float) -> np.ndarray:
-        """Where the direct method first cuts each of `extents`."""
+    def first_truncation(self, scale: float) -> np.ndarray:
+        """Where the direct method first truncates each of `coordinates`."""
         return np.array([16.0])
 
-    def extents(self, cells: np.ndarray) -> np.ndarray:
-        """The coordinates along which the direct method cuts the chain, a column each."""
+    def coordinates(self, cells: np.ndarray) -> np.ndarray:
+        """The coordinates along which the direct method truncates the chain, a column each."""
         return self.levels(cells)[:, None]
 
-    def cells_within(self, caps: np.ndarray) -> np.ndarray:
-        """The cells that the direct method keeps under these caps, by rising level."""
-        return self.cells_to_level(int(caps[0]))
+    def cells_within(self, truncation_levels: np.ndarray) -> np.ndarray:
+        """The cells within these truncation levels, by rising level."""
+        return self.cells_to_level(int(truncation_levels[0]))
 
 
 class TooLarge(Exception):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
-from pipeline.chains._chain import NO_PARENT, STAYS, Chain, Grid, Slots
+from pipeline.chains._chain import NO_PARENT, STAYS, Chain, MoveTable, StateLayout
 from pipeline.chains._dynamics import Role
 from pipeline.chains._row_index import MISSING
 
@@ -19,20 +19,20 @@ class Rates(NamedTuple):
     escape: np.ndarray
 
 
-def transition_rates(chain: Chain, scale: float, stand_ins: bool = False) -> Rates:
+def transition_rates(chain: Chain, scale: float, augmented: bool = False) -> Rates:
     """The model's rates, with its arrivals multiplied by `scale`.
 
-    A move past the truncation counts in `escape`. With `stand_ins`, its `instead` happens too.
+    A move past the truncation counts in `escape`. With `augmented`, its `compensation` happens too.
     """
     slots = chain.slots
     rate = np.where(slots.role == Role.ARRIVAL, scale * slots.rate, slots.rate)
-    rate[slots.role == Role.SCAFFOLD] = 0.0
-    if not stand_ins:
+    rate[slots.role == Role.AUXILIARY] = 0.0
+    if not augmented:
         rate[slots.parent != NO_PARENT] = 0.0
     return write_out(chain, slots._replace(rate=rate), 0, len(chain.cells))
 
 
-def write_out(chain: Chain, slots: Slots, first_cell: int, end_cell: int) -> Rates:
+def write_out(chain: Chain, slots: MoveTable, first_cell: int, end_cell: int) -> Rates:
     """The rates of these slots among the states of a run of cells, numbered from 0."""
     size = chain.grid.offset[end_cell] - chain.grid.offset[first_cell]
     start, escape = np.zeros(size + 2, dtype=np.int64), np.zeros(size)
@@ -49,8 +49,8 @@ def write_out(chain: Chain, slots: Slots, first_cell: int, end_cell: int) -> Rat
 
 @kernel
 def _visit(
-    grid: Grid,
-    slots: Slots,
+    grid: StateLayout,
+    slots: MoveTable,
     blocks: Blocks,
     first_cell: int,
     end_cell: int,

@@ -1,8 +1,10 @@
-"""Random walks that look for a second peak, behind a valley that the chain hardly ever crosses.
+"""A test for metastability: sets of states that the chain rarely enters and rarely leaves.
 
-An iteration balances each state to rounding, and a valley's flow can be smaller than that. The
-peaks' weights are then arbitrary, and nothing in the residual shows it. The epsilon algorithm
-likewise loses the terms of a series that come after the valley.
+Such a chain is nearly completely decomposable (Courtois, "Decomposability", 1977). An iteration
+balances each state to rounding, and the flow between the sets can be smaller than that, so their
+weights are arbitrary and the residual does not show it. The epsilon algorithm likewise loses the
+late terms of a series. The test starts seeded random walks all over the chain, and asks whether
+each reaches the states that a walk from the mode visits.
 """
 
 import numpy as np
@@ -17,10 +19,10 @@ _FEWEST_MOVES = 100_000
 _PATIENCE = 10
 
 
-def has_trap(rates: sparse.csr_array, peak: int) -> bool:
-    """Whether some walk from a random state stays away from where a walk from `peak` goes."""
+def is_metastable(rates: sparse.csr_array, mode: int) -> bool:
+    """Whether some walk from a random state stays away from where a walk from `mode` goes."""
     arrays = (rates.indptr.astype(np.int64), rates.indices.astype(np.int32, copy=False), rates.data)
-    return _gets_stuck(*arrays, peak, np.random.default_rng(0))
+    return _gets_stuck(*arrays, mode, np.random.default_rng(0))
 
 
 @inlined
@@ -36,10 +38,10 @@ def _move(start: np.ndarray, target: np.ndarray, rate: np.ndarray, state: int, d
 
 @kernel
 def _gets_stuck(
-    start: np.ndarray, target: np.ndarray, rate: np.ndarray, peak: int, random: np.random.Generator
+    start: np.ndarray, target: np.ndarray, rate: np.ndarray, mode: int, random: np.random.Generator
 ) -> bool:
     size = len(start) - 1
-    home, state = np.zeros(size, np.bool_), peak
+    home, state = np.zeros(size, np.bool_), mode
     for _ in range(max(size, _FEWEST_MOVES)):
         home[state], state = True, _move(start, target, rate, state, random.random())
     moves, allowed = 0, _PATIENCE * max(size, _FEWEST_MOVES)

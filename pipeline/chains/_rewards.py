@@ -24,7 +24,7 @@ class RewardTable:
     """The named rewards on a chain.
 
     Sums are linear in the state vector, and so is `columns`, which turns them into one column
-    for each number that a reward holds. Neither depends on where the chain is cut.
+    for each number that a reward holds. Neither depends on where the chain is truncated.
     """
 
     def __init__(

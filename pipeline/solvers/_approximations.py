@@ -1,8 +1,9 @@
 """The usual approximations of an open network, for setting against the exact results.
 
 Product form treats every queue as M/M/c. The decomposition treats each as GI/G/c, passing the
-squared coefficient of variation (scv) of the flows from queue to queue. van den Hout and
-Blanc, "The Power-Series Algorithm for Markovian Queueing Networks", ascribe the idea to Whitt.
+squared coefficient of variation (scv) of the flows from queue to queue. A queue's wait is that
+of M/M/c times the mean of the scvs of its arrivals and service. See Whitt, "The Queueing Network
+Analyzer", 1983.
 """
 
 from collections.abc import Sequence

@@ -25,7 +25,7 @@ def excess_of(
     return np.where(finite.all(axis=1) & (worst >= 0), worst, np.inf)
 
 
-class Tally:
+class BestEstimates:
     """Keeps, for each point, the answer that is nearest to the tolerance."""
 
     def __init__(self, count: int, shapes: Mapping[str, tuple[int, ...]], tolerance: float) -> None:

@@ -13,7 +13,7 @@ from pipeline.solvers.matrix_analytic._batched._method import is_small
 
 _SECONDS_A_COEFFICIENT = 2e-8
 _SECONDS_A_POINT = 1e-5
-_MOST_LAPS = 2
+_MOST_RETURNS = 2
 _UNEXPLORED = Cost(0.2, 1e8)
 
 
@@ -25,13 +25,13 @@ def series_bytes(cells: np.ndarray, states: np.ndarray, counters: int) -> np.nda
 def transformations_by_cost(dynamics: Dynamics) -> list[str]:
     """Those of the power series that are worth trying, the likely cheapest first."""
     # Withholding feedback spares dozens of sweeps a level, and takes some 1.5 times the order.
-    # Two queues' levels are factored cheaply; with five, or many laps, the order costs more.
+    # Two queues' levels are factored cheaply; with five, or many returns, the order costs more.
     withhold = dynamics.counter_count() in (3, 4) and dynamics.has_feedback()
-    withhold = withhold and dynamics.moves_behind([Role.FEEDBACK]) <= _MOST_LAPS
+    withhold = withhold and dynamics.moves_behind([Role.FEEDBACK]) <= _MOST_RETURNS
     by_point = ["feedback", "size"] if withhold else ["size"]
     if not dynamics.scales_by_load():
         return by_point
-    if _relative_cost_by_size(dynamics) <= 0.5 or (withhold and dynamics.reach() > 1):
+    if _relative_cost_by_size(dynamics) <= 0.5 or (withhold and dynamics.largest_jump() > 1):
         return [*by_point, "load"]
     return ["load", by_point[0]]
 
@@ -42,11 +42,11 @@ def _relative_cost_by_size(dynamics: Dynamics) -> float:
     With batches of up to M, the first needs about 1.2 √M times the order, and the second reaches
     M times the level. Scaling the load also slows any arrival phases, which doubles its order.
     """
-    reach, queues = dynamics.reach(), dynamics.counter_count()
-    orders = 1.2 * math.sqrt(reach) if reach > 1 else 1.0
+    largest_jump, queues = dynamics.largest_jump(), dynamics.counter_count()
+    orders = 1.2 * math.sqrt(largest_jump) if largest_jump > 1 else 1.0
     if len(dynamics.environment()) > 1:
         orders /= 2
-    return orders ** (queues + 1) / reach**queues
+    return orders ** (queues + 1) / largest_jump**queues
 
 
 def estimate_cost(curve: Curve, request: Request) -> Cost:
@@ -62,7 +62,9 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     order = math.ceil(4 - math.log10(solver.tolerance) * (1 + 3 * load))
     solves = 1 if transformations_by_cost(dynamics)[0] == "load" else len(curve)
     try:
-        cells, states = map(np.cumsum, dynamics.census(order * min(dynamics.reach(), 2)))
+        cells, states = map(
+            np.cumsum, dynamics.count_by_level(order * min(dynamics.largest_jump(), 2))
+        )
     except TooLarge:
         return Cost(solves * solver.budget_seconds, solver.budget_gigabytes * 1e9, solves)
     seconds = min(3e-3 + _SECONDS_A_COEFFICIENT * states.sum(), solver.budget_seconds)

@@ -8,7 +8,7 @@ from pipeline._measures import LOAD_DERIVATIVE
 from pipeline.chains._dynamics import Dynamics, Stability
 from pipeline.models._kinds._queue import Queue
 from pipeline.models._kinds._union import Model
-from pipeline.solvers._best_estimates import Budget, Tally
+from pipeline.solvers._best_estimates import BestEstimates, Budget
 from pipeline.solvers._capabilities import chain_measures
 from pipeline.solvers._cost import transformations_by_cost
 from pipeline.solvers._request import Request, Unsolvable
@@ -56,7 +56,11 @@ def _choose_transformations(dynamics: Dynamics, asked: str) -> tuple[list[str], 
 
 
 def solve_steady(
-    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+    model: Model,
+    dynamics: Dynamics,
+    scales: np.ndarray,
+    request: Request,
+    best_estimates: BestEstimates,
 ) -> None:
     """Try each method on the points that the ones before it have left open."""
     solver = request.solver
@@ -65,14 +69,14 @@ def solve_steady(
     # Each point has the whole budget, of which a shared series uses the same part for all.
     spent = np.zeros(len(scales))
     for position, method in enumerate(methods):
-        points = tally.open_points()
+        points = best_estimates.open_points()
         if not len(points):
             return
         share = _share(method, methods[position + 1 :], dynamics)
         for group in [points] if method in ("load", BRIEF_LOAD) else points[:, None]:
             seconds = share * (solver.budget_seconds - spent[group].max())
             budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
-            _attempt(method, model, dynamics, scales, group, request, tally, budget)
+            _attempt(method, model, dynamics, scales, group, request, best_estimates, budget)
             spent[group] += min(seconds, seconds - budget.seconds)
 
 
@@ -93,7 +97,7 @@ def _attempt(
     scales: np.ndarray,
     points: np.ndarray,
     request: Request,
-    tally: Tally,
+    best_estimates: BestEstimates,
     budget: Budget,
 ) -> None:
     # The methods are imported as needed, because loading their kernels takes time.
@@ -103,24 +107,28 @@ def _attempt(
 
         assert isinstance(model, Queue)
         try:
-            tally.offer_one(point, solve_queue(model, scale, request))
+            best_estimates.offer_one(point, solve_queue(model, scale, request))
         except Unsolvable as reason:
-            tally.advise(points, f"matrix_analytic: {reason}")
+            best_estimates.advise(points, f"matrix_analytic: {reason}")
     elif method == "direct":
         from pipeline.solvers.direct._solve import solve_directly
 
-        solve_directly(dynamics, scale, point, request, tally, budget)
+        solve_directly(dynamics, scale, point, request, best_estimates, budget)
     else:
         from pipeline.solvers.psa._solve import solve_by_series
 
         # A series has a value beyond the onset of overload too, and it means nothing.
         if dynamics.stability(scales[points].max()) is not Stability.STABLE:
             sure = np.array([dynamics.stability(s) is Stability.STABLE for s in scales[points]])
-            tally.advise(points[~sure], "psa: it is not known to be stable; use method direct")
+            best_estimates.advise(
+                points[~sure], "psa: it is not known to be stable; use method direct"
+            )
             points = points[sure]
         transformation, work = method, np.inf
         if method == BRIEF_LOAD:
             swept = dynamics.counter_count() > 2 and dynamics.has_feedback()
             transformation, work = "load", _BRIEF_SWEPT_WORK if swept else _BRIEF_WORK
         if len(points):
-            solve_by_series(dynamics, transformation, scales, points, request, tally, budget, work)
+            solve_by_series(
+                dynamics, transformation, scales, points, request, best_estimates, budget, work
+            )

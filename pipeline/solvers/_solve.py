@@ -11,7 +11,7 @@ from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Status
 from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
 from pipeline.models._kinds._union import Model
-from pipeline.solvers._best_estimates import Tally
+from pipeline.solvers._best_estimates import BestEstimates
 from pipeline.solvers._capabilities import layout, own_shapes
 from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
@@ -20,7 +20,7 @@ from pipeline.solvers.matrix_analytic._batched._method import solve_small_queues
 
 logger = logging.getLogger(__name__)
 
-_Solve = Callable[[Model, Dynamics, np.ndarray, Request, Tally], None]
+_Solve = Callable[[Model, Dynamics, np.ndarray, Request, BestEstimates], None]
 
 
 def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
@@ -75,62 +75,82 @@ def _solve_curve(
     tallies = []
     for solve, request in parts:
         shapes = {name: answers.values[name].shape[1:] for name in request.measures}
-        tallies.append(Tally(len(scales), shapes, request.solver.tolerance))
+        tallies.append(BestEstimates(len(scales), shapes, request.solver.tolerance))
         solve(curve.model, dynamics, scales, request, tallies[-1])
     answers.status[where] = Status.OK
-    for tally in tallies:
-        _record(tally, dynamics, scales, answers, where)
+    for best_estimates in tallies:
+        _record(best_estimates, dynamics, scales, answers, where)
 
 
 def _solve_stable(
-    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+    model: Model,
+    dynamics: Dynamics,
+    scales: np.ndarray,
+    request: Request,
+    best_estimates: BestEstimates,
 ) -> None:
     if dynamics.stability(scales.max()) is not Stability.STABLE:
-        tally.unstable[:] = [dynamics.stability(scale) is Stability.UNSTABLE for scale in scales]
-    if not tally.unstable.all():
-        solve_steady(model, dynamics, scales, request, tally)
+        best_estimates.unstable[:] = [
+            dynamics.stability(scale) is Stability.UNSTABLE for scale in scales
+        ]
+    if not best_estimates.unstable.all():
+        solve_steady(model, dynamics, scales, request, best_estimates)
 
 
 def _solve_transient(
-    model: Model, dynamics: Dynamics, scales: np.ndarray, request: Request, tally: Tally
+    model: Model,
+    dynamics: Dynamics,
+    scales: np.ndarray,
+    request: Request,
+    best_estimates: BestEstimates,
 ) -> None:
     from pipeline.solvers.uniformization._solve import solve_transient
 
     for point, scale in enumerate(scales.tolist()):
         try:
-            tally.offer_one(point, solve_transient(model, scale, request))
+            best_estimates.offer_one(point, solve_transient(model, scale, request))
         except (Unsolvable, TooLarge) as reason:
-            tally.advise([point], f"uniformization: {reason}")
+            best_estimates.advise([point], f"uniformization: {reason}")
 
 
 def _record(
-    tally: Tally, dynamics: Dynamics, scales: np.ndarray, answers: Answers, where: slice
+    best_estimates: BestEstimates,
+    dynamics: Dynamics,
+    scales: np.ndarray,
+    answers: Answers,
+    where: slice,
 ) -> None:
     """Add one part of the request. The worst status holds, and all messages."""
-    for name in tally.values:
-        tally.values[name][tally.unstable] = tally.errors[name][tally.unstable] = np.nan
-        answers.values[name][where] = tally.values[name]
-        answers.errors[name][where] = tally.errors[name]
+    for name in best_estimates.values:
+        best_estimates.values[name][best_estimates.unstable] = best_estimates.errors[name][
+            best_estimates.unstable
+        ] = np.nan
+        answers.values[name][where] = best_estimates.values[name]
+        answers.errors[name][where] = best_estimates.errors[name]
     status, method, message = answers.status[where], answers.method[where], answers.message[where]
-    tally.method[tally.unstable] = ""
+    best_estimates.method[best_estimates.unstable] = ""
     if method.any():
-        method[:] = [_joined(*both, "; ") for both in zip(method, tally.method, strict=True)]
+        method[:] = [
+            _joined(*both, "; ") for both in zip(method, best_estimates.method, strict=True)
+        ]
     else:
-        method[:] = tally.method
-    for point in np.flatnonzero((tally.excess > 1) | tally.unstable).tolist():
-        found, why = _verdict(tally, point, dynamics, scales[point])
+        method[:] = best_estimates.method
+    for point in np.flatnonzero((best_estimates.excess > 1) | best_estimates.unstable).tolist():
+        found, why = _verdict(best_estimates, point, dynamics, scales[point])
         status[point] = max(status[point], found)
         message[point] = _joined(message[point], why, ". ")
 
 
-def _verdict(tally: Tally, point: int, dynamics: Dynamics, scale: float) -> tuple[Status, str]:
-    if tally.unstable[point]:
+def _verdict(
+    best_estimates: BestEstimates, point: int, dynamics: Dynamics, scale: float
+) -> tuple[Status, str]:
+    if best_estimates.unstable[point]:
         return Status.UNSTABLE, dynamics.explain_instability(scale)
-    advice = tally.advice.get(point, ["loosen the tolerance"])
-    if not tally.answered[point]:
+    advice = best_estimates.advice.get(point, ["loosen the tolerance"])
+    if not best_estimates.answered[point]:
         return Status.FAILED, ". ".join(advice)
-    known = all(np.isfinite(errors[point]).all() for errors in tally.errors.values())
-    size = f"{tally.excess[point]:.2g} times the tolerance" if known else "unknown"
+    known = all(np.isfinite(errors[point]).all() for errors in best_estimates.errors.values())
+    size = f"{best_estimates.excess[point]:.2g} times the tolerance" if known else "unknown"
     return Status.INEXACT, ". ".join([f"the error is {size}", *advice])
 
 

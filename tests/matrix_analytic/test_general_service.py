@@ -10,7 +10,7 @@ from pipeline.models import Deterministic, Queue
 from pipeline.solvers._request import Solver, Unsolvable
 from pipeline.solvers.matrix_analytic._bmap_g_1._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
-from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import law
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import service_transform
 from pipeline.solvers.matrix_analytic._budget import Budget
 from tests.matrix_analytic.helpers import (
     BURSTY,
@@ -87,7 +87,7 @@ def test_heavy_tailed_queue_lengths_against_the_embedded_chain():
 
 
 def busy_periods(D, service):
-    service = law(service, 1.0)
+    service = service_transform(service, 1.0)
     return BusyPeriods(Server(np.array(D, dtype=float), service, service, Budget(Solver())))
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import pipeline
-from pipeline.chains._metastability import has_trap
+from pipeline.chains._metastability import is_metastable
 from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers.direct._banded_gth import Band
+from pipeline.solvers.direct._banded_gth import BandedChain
 from pipeline.solvers.direct._stationary import _iterate
 from tests.solvers.helpers import FAILED, INEXACT, assert_exact, assert_honest
 
@@ -22,14 +22,16 @@ def test_elimination_and_iteration_find_the_null_vector(size, back, ahead, seed)
     rates = rates * (1 - np.eye(size)) + np.eye(size, k=1) + 2 * np.eye(size, k=-1)
     truth = linalg.null_space((rates - np.diag(rates.sum(axis=1))).T)[:, 0]
     truth /= truth.sum()
-    assert Band(sparse.csr_array(rates)).stationary() == pytest.approx(truth, abs=1e-10)
+    assert BandedChain(sparse.csr_array(rates)).stationary() == pytest.approx(truth, abs=1e-10)
     found, _ = _iterate(sparse.csr_array(rates.T), np.ones(size), 1e-12, Budget(10, 1e9))
     assert found[0] == pytest.approx(truth, abs=1e-9)
 
 
 def test_a_valley_deeper_than_floating_point():
     ups = np.r_[np.full(400, 0.1), np.full(400, 10.0)]
-    found = Band(sparse.diags_array([ups, np.ones(800)], offsets=[1, -1]).tocsr()).stationary()
+    found = BandedChain(
+        sparse.diags_array([ups, np.ones(800)], offsets=[1, -1]).tocsr()
+    ).stationary()
     assert found[[0, 400, 800]] == pytest.approx([0.45, 0, 0.45], rel=1e-11)
 
 
@@ -77,7 +79,10 @@ def test_a_valley_is_not_ok_if_elimination_does_not_fit(tolerance):
 @pytest.mark.parametrize(("later_rate", "trapped"), [(0.4, False), (2.5, True)])
 def test_walks_find_a_second_peak(later_rate, trapped):
     ups = np.r_[np.full(900, 0.4), np.full(100, later_rate)]
-    assert has_trap(sparse.diags_array([ups, np.ones(1000)], offsets=[1, -1]).tocsr(), 0) == trapped
+    assert (
+        is_metastable(sparse.diags_array([ups, np.ones(1000)], offsets=[1, -1]).tocsr(), 0)
+        == trapped
+    )
 
 
 def test_the_series_declines_a_valley():

@@ -10,8 +10,8 @@ from pipeline.models import Queue
 from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers._request import Request, Solver
 from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
-from pipeline.solvers.uniformization._poisson_sum import mix
-from pipeline.solvers.uniformization._power_iteration import Walk
+from pipeline.solvers.uniformization._poisson_sum import poisson_sum
+from pipeline.solvers.uniformization._power_iteration import PowerIteration
 from pipeline.solvers.uniformization._solve import solve_transient
 
 EXPONENTIAL = {"kind": "exponential", "mean": 1}
@@ -32,8 +32,8 @@ def assert_covers(result, name, truth, slack=1e-13):
     assert np.all(miss <= result[f"{name}_error"].values + slack), miss
 
 
-def walk_of(model, rewards=(), busy=False):
-    return Walk(Queue(**model)._dynamics(), 1.0, (rewards, {}), busy, Budget(60, 1e9))
+def iteration_of(model, rewards=(), busy=False):
+    return PowerIteration(Queue(**model)._dynamics(), 1.0, (rewards, {}), busy, Budget(60, 1e9))
 
 
 @pytest.mark.parametrize("mean", [0, 1e-300, 0.3, 31, 1000, 1e6, 1e9])
@@ -57,11 +57,11 @@ def test_busy_periods_stop_where_le_ny_and_sericola_do(stages, customers, steps)
         "initial": {"customers": customers},
     }
     times = np.array([10.0, 50, 200])
-    mixture = mix(walk_of(model, busy=True), times, 1e-4, 1e-4, Budget(60, 1e9))
-    assert mixture.steps == steps
+    summed = poisson_sum(iteration_of(model, busy=True), times, 1e-4, 1e-4, Budget(60, 1e9))
+    assert summed.steps == steps
     exact = pipeline.solve({"kind": "queue", **model}, ["busy_period_tail"], at={"time": times})
-    miss = np.abs(mixture.values[:, -1] - exact["busy_period_tail"].values)
-    assert np.all(miss <= np.minimum(mixture.errors[:, -1] + 1e-9, 1e-4))
+    miss = np.abs(summed.values[:, -1] - exact["busy_period_tail"].values)
+    assert np.all(miss <= np.minimum(summed.errors[:, -1] + 1e-9, 1e-4))
 
 
 @pytest.mark.parametrize(("rate", "customers"), [(0.7, 0), (0.7, 5), (1.5, 3)])
@@ -97,20 +97,20 @@ def test_batches_against_a_matrix_exponential(rate, customers, tolerance):
 
 
 def test_a_long_horizon_ends_early_in_the_steady_state():
-    walk = walk_of(plain_queue(0.8, 30), ["total_mean"])
-    mixture = mix(walk, np.array([1e7]), 1e-6, -1, Budget(60, 1e9))
-    assert abs(mixture.values[0, 0] - 4) <= mixture.errors[0, 0] <= 4e-6
-    assert mixture.steps < 1e5
+    iteration = iteration_of(plain_queue(0.8, 30), ["total_mean"])
+    summed = poisson_sum(iteration, np.array([1e7]), 1e-6, -1, Budget(60, 1e9))
+    assert abs(summed.values[0, 0] - 4) <= summed.errors[0, 0] <= 4e-6
+    assert summed.steps < 1e5
 
 
 def test_a_million_steps_of_a_draining_queue_keep_only_the_levels_in_use():
-    walk = walk_of(
+    iteration = iteration_of(
         plain_queue(1e-4, 1_000_000, service={"kind": "exponential", "mean": 1.25}), ["total_mean"]
     )
-    mixture = mix(walk, np.array([1.2e6]), 1e-6, -1, Budget(60, 1e9))
-    assert mixture.steps > 9e5
-    assert abs(mixture.values[0, 0] - (40_000 + 120)) <= mixture.errors[0, 0] <= 0.04
-    assert walk.band.chain.size < 20_000
+    summed = poisson_sum(iteration, np.array([1.2e6]), 1e-6, -1, Budget(60, 1e9))
+    assert summed.steps > 9e5
+    assert abs(summed.values[0, 0] - (40_000 + 120)) <= summed.errors[0, 0] <= 0.04
+    assert iteration.window.chain.size < 20_000
 
 
 def test_a_tandem_against_a_matrix_exponential():

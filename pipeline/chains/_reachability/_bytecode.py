@@ -42,14 +42,14 @@ class Rule(NamedTuple):
     updates: Mapping[str, Term]
 
 
-class Outlook(NamedTuple):
+class ConstantScales(NamedTuple):
     """What a chain's constants suggest of the values of its variables.
 
-    Up to `threshold` the rules may change abruptly, and up to `horizon` gradually.
+    Up to `threshold` the rules may change abruptly, and up to `gradual` gradually.
     """
 
     threshold: float = 0.0
-    horizon: float = 0.0
+    gradual: float = 0.0
 
 
 def constant(value: float) -> Term:

@@ -6,8 +6,8 @@ from typing import NoReturn
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.chains._reachability import _kernels as machine
-from pipeline.chains._reachability._bytecode import Outlook, Rule, compile_rules
+from pipeline.chains._reachability import _kernels as kernels
+from pipeline.chains._reachability._bytecode import ConstantScales, Rule, compile_rules
 from pipeline.chains._reachability._graph import MAX_NUMBERS, MAX_STATES, Graph, Rules, bias_odds
 
 
@@ -19,12 +19,12 @@ class CompiledRules(Rules):
         rules: Mapping[str, Rule],
         initial: Mapping[str, int],
         bounds: Mapping[str, tuple[int, int]],
-        outlook: Outlook,
+        constant_scales: ConstantScales,
     ) -> None:
         self.names, self.transitions = tuple(initial), tuple(rules)
         self.initial = np.array(list(initial.values()), dtype=np.int32)
         self.program = compile_rules(list(rules.values()), bounds)
-        self.outlook = outlook
+        self.constant_scales = constant_scales
         self.max_states = min(MAX_STATES, MAX_NUMBERS // len(initial))
         self.max_steps = 500_000_000 // (len(self.program.code) + len(initial) + 20)
 
@@ -35,8 +35,8 @@ class CompiledRules(Rules):
         edges = min(count * fan_out, MAX_NUMBERS // 2) + 2 * spare
         states, start = _longer(graph.states, room), _longer(graph.start, count + 1)
         moves = [_longer(array, edges) for array in (graph.target, graph.rate, graph.label)]
-        table = np.full(1 << (3 * room // 2).bit_length(), machine.FREE, dtype=np.int32)
-        known, expanded, is_faulty = machine.expand(
+        table = np.full(1 << (3 * room // 2).bit_length(), kernels.FREE, dtype=np.int32)
+        known, expanded, is_faulty = kernels.expand(
             self.program, states, len(graph.states), graph.expanded, table, start, *moves
         )
         if is_faulty:
@@ -46,15 +46,15 @@ class CompiledRules(Rules):
     def walk(self, state: np.ndarray, draws: np.ndarray, bias: int | None) -> np.ndarray:
         path = _longer(state[None], len(draws) + 1)
         odds = np.zeros(0) if bias is None else bias_odds(bias, len(self.transitions))
-        steps = machine.walk(self.program, path, draws, odds)
+        steps = kernels.walk(self.program, path, draws, odds)
         registers = self.program.registers.copy()
-        if machine.evaluate(self.program, path, steps, registers) != machine.SOUND:
+        if kernels.evaluate(self.program, path, steps, registers) != kernels.SOUND:
             self._refuse(path[steps])
         return path[: steps + 1]
 
     def _refuse(self, state: np.ndarray) -> NoReturn:
         program, registers = self.program, self.program.registers.copy()
-        transition = machine.evaluate(program, state[None], 0, registers)
+        transition = kernels.evaluate(program, state[None], 0, registers)
         rate = registers[program.rate[transition]]
         fault = "the rate or guard is undefined" if np.isnan(rate) else f"the rate is {rate:g}"
         for update in range(*program.first[transition : transition + 2]):

@@ -23,22 +23,22 @@ PATIENCE = 48
 
 
 class Excursion(NamedTuple):
-    """A walk from a far state that did not come back. `has_fled` if it kept going."""
+    """A walk from a far state that did not come back. `is_transient` if it kept going."""
 
     start: np.ndarray
     end: np.ndarray
     steps: int
-    has_fled: bool
+    is_transient: bool
 
 
-class Prober:
+class DriftTest:
     def __init__(self, rules: Rules, root: np.ndarray) -> None:
         self.rules = rules
         self.root = root
         self.random = np.random.default_rng(0)
         usual = self._distance(self._walk(root, min(20_000, rules.max_steps // 500))).max()
         least = min(LEAST_DISTANCE, rules.max_steps // STEPS_BY_DISTANCE)
-        wanted = max(least, 8 * int(usual), 4 * max(rules.outlook))
+        wanted = max(least, 8 * int(usual), 4 * max(rules.constant_scales))
         self.far = int(min(wanted, LARGEST_DISTANCE, rules.max_steps // 4))
 
     def far_states(self) -> dict[int, np.ndarray]:
@@ -71,7 +71,7 @@ class Prober:
         near, far = (outward * np.diff(path[:, variable]).astype(float) for path in paths)
         noise = np.sqrt(near @ near + far @ far)
         if far.sum() > max(near.sum() + 6 * noise, -3 * noise):
-            return Excursion(remote, paths[1][-1], steps, has_fled=False)
+            return Excursion(remote, paths[1][-1], steps, is_transient=False)
         return None
 
     def _far_along(self, variable: int) -> np.ndarray | None:
@@ -94,8 +94,10 @@ class Prober:
             state, steps = path[-1], steps + len(path) - 1
             reached.append(int(distances[-1]))
         earlier = max(reached[: 3 * len(reached) // 4] or reached)
-        has_fled = reached[-1] > max(4 * reached[0], 1.15 * earlier, 4 * max(self.rules.outlook))
-        return Excursion(start, state, steps, has_fled)
+        is_transient = reached[-1] > max(
+            4 * reached[0], 1.15 * earlier, 4 * max(self.rules.constant_scales)
+        )
+        return Excursion(start, state, steps, is_transient)
 
     def require_one_class(self, graph: Graph, root: int) -> None:
         """Try the way back from some of the states that have none within the graph."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.chains._dynamics import Dynamics, Mean, Move, Reward, TooLarge
 from pipeline.chains._reachability._graph import MAX_NUMBERS, Graph, Rules
-from pipeline.chains._reachability._level_function import Levels, every_move, find_levels
+from pipeline.chains._reachability._level_function import LevelAssignment, every_move, find_levels
 
 FIRST_STATES = 4096
 
@@ -28,10 +28,10 @@ class ReachableDynamics(Dynamics):
         return self.rules.explore(Graph.of(self.rules.initial), FIRST_STATES)
 
     @cached_property
-    def ranking(self) -> Levels:
+    def ranking(self) -> LevelAssignment:
         return self._rank()
 
-    def _rank(self) -> Levels:
+    def _rank(self) -> LevelAssignment:
         return find_levels(self.graph, every_move(self.graph), 0)
 
     def _grow(self) -> None:
@@ -47,8 +47,8 @@ class ReachableDynamics(Dynamics):
     def cells_to_level(self, level: int) -> np.ndarray:
         while self.ranking.top < level and not self.graph.is_whole:
             self._grow()
-        order, of_state = self.ranking
-        return order[: np.searchsorted(of_state[order], level, "right"), None]
+        sequence, of_state = self.ranking
+        return sequence[: np.searchsorted(of_state[sequence], level, "right"), None]
 
     def levels(self, cells: np.ndarray) -> np.ndarray:
         return self.ranking.of_state[cells[:, 0]]
@@ -82,7 +82,7 @@ class ReachableDynamics(Dynamics):
     def start(self, busy: bool = False) -> list[tuple[np.ndarray, np.ndarray]]:
         return [(self.cells_to_level(0)[0], np.ones(1))]
 
-    def depth(self) -> int | None:
+    def threshold_level(self) -> int | None:
         return self.ranking.top if self.graph.is_whole else None
 
     def state_count(self) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline._errors import StudyError, unknown
 from pipeline._expressions import parse_expression
-from pipeline.chains._reachability._bytecode import Outlook
+from pipeline.chains._reachability._bytecode import ConstantScales
 from pipeline.chains._reachability._graph import Graph, Rules, bias_odds
 
 MAX_FUNCTION_STATES = 500_000
@@ -70,10 +70,10 @@ class FunctionRules(Rules):
         function: Callable[[Any], Any],
         initial: Mapping[str, int],
         bounds: Mapping[str, tuple[int, int]],
-        outlook: Outlook,
+        constant_scales: ConstantScales,
     ) -> None:
         self.function = function
-        self.outlook = outlook
+        self.constant_scales = constant_scales
         self.names = tuple(initial)
         self.initial = np.array(list(initial.values()), dtype=np.int32)
         self.low, self.high = zip(*bounds.values(), strict=True)

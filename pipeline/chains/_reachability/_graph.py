@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pipeline.chains._dynamics import TooLarge
-from pipeline.chains._reachability._bytecode import Outlook
+from pipeline.chains._reachability._bytecode import ConstantScales
 
 MAX_STATES = 5_000_000
 MAX_NUMBERS = 100_000_000
@@ -65,7 +65,7 @@ class Rules(ABC):
     max_steps: int
     # A value of a variable at which the moves can still be worked out quickly.
     remote: int
-    outlook: Outlook
+    constant_scales: ConstantScales
 
     @abstractmethod
     def _expanded(self, graph: Graph, count: int) -> Graph:

@@ -1,4 +1,6 @@
-"""Level functions for explored chains. See Koole, "On the Power Series Algorithm", section 3.
+"""Level functions for explored chains.
+
+See Koole, "On the Power Series Algorithm", 1994, section 3.
 
 Each move has a *rise*, and a state's level is the least total rise on a way to it from the root.
 That is the order at which its probability enters the power series. The series exists if moves
@@ -17,31 +19,31 @@ from pipeline.chains._reachability._recurrent_classes import closed_classes, rea
 Rises = Callable[[Graph], np.ndarray]
 
 
-class Levels(NamedTuple):
-    """The states of the levels that a graph holds in full, in an order that more only extend."""
+class LevelAssignment(NamedTuple):
+    """The states of the levels that a graph holds in full, in a sequence that more only extend."""
 
-    order: np.ndarray
+    sequence: np.ndarray
     of_state: np.ndarray
 
     @property
     def top(self) -> int:
-        return int(self.of_state[self.order[-1]]) if len(self.order) else -1
+        return int(self.of_state[self.sequence[-1]]) if len(self.sequence) else -1
 
 
-def find_levels(graph: Graph, rises: np.ndarray, root: int) -> Levels:
+def find_levels(graph: Graph, rises: np.ndarray, root: int) -> LevelAssignment:
     heights = csgraph.dijkstra(graph.matrix(rises), indices=root)
     full = np.flatnonzero(heights < heights[graph.expanded :].min(initial=np.inf))
-    order = full[np.argsort(heights[full], kind="stable")]
+    sequence = full[np.argsort(heights[full], kind="stable")]
     of_state = np.full(len(heights), -1, dtype=np.int64)
     # Empty levels are left out.
-    of_state[order] = np.cumsum(np.diff(heights[order], prepend=0) > 0)
-    return Levels(order, of_state)
+    of_state[sequence] = np.cumsum(np.diff(heights[sequence], prepend=0) > 0)
+    return LevelAssignment(sequence, of_state)
 
 
-def stuck_state(graph: Graph, rises: np.ndarray, levels: Levels, root: int) -> int | None:
+def stuck_state(graph: Graph, rises: np.ndarray, levels: LevelAssignment, root: int) -> int | None:
     """The lowest state from which moves without a rise do not lead to the root."""
-    stuck = ~reaching(graph.links(rises == 0), root)[levels.order]
-    return int(levels.order[stuck.argmax()]) if stuck.any() else None
+    stuck = ~reaching(graph.links(rises == 0), root)[levels.sequence]
+    return int(levels.sequence[stuck.argmax()]) if stuck.any() else None
 
 
 def rises_of(graph: Graph, heights: np.ndarray) -> np.ndarray:

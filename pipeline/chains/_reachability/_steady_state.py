@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.chains._dynamics import SEEN_BY_SERIES, Stability, TooLarge
+from pipeline.chains._dynamics import LOW_LEVELS, Stability, TooLarge
 from pipeline.chains._reachability import _level_function as levels
-from pipeline.chains._reachability._drift_probe import Excursion, Prober
+from pipeline.chains._reachability._drift_probe import DriftTest, Excursion
 from pipeline.chains._reachability._dynamics import FIRST_STATES, ReachableDynamics, Rewards
 from pipeline.chains._reachability._graph import Graph, Rules
 from pipeline.chains._reachability._recurrent_classes import no_return, reaching, recurrent_state
@@ -32,8 +32,8 @@ class RecurrentDynamics(ReachableDynamics):
         super().__init__(rules, rewards, transitions)
         self.stable = stable
         self.level = level
-        self.flight: Excursion | None = None
-        self.doubt = self.obstacle = ""
+        self.escape: Excursion | None = None
+        self.undecided = self.obstacle = ""
 
     def for_transients(self) -> ReachableDynamics:
         return ReachableDynamics(self.rules, self.rewards, self.transitions)
@@ -55,47 +55,47 @@ class RecurrentDynamics(ReachableDynamics):
         return self.rules.explore(Graph.of(graph.states[root]), count) if root else graph
 
     def _is_unbounded(self, graph: Graph, root: int) -> bool:
-        """Whether the chain goes on and on, and either comes back or takes `flight`.
+        """Whether the chain goes on and on, and either comes back or takes `escape`.
 
-        If neither can be told, `doubt` says why, and only a finite chain can still be solved.
+        If neither can be told, `undecided` says why, and only a finite chain can still be solved.
         """
-        prober = Prober(self.rules, graph.states[root])
-        far_states = prober.far_states()
+        test = DriftTest(self.rules, graph.states[root])
+        far_states = test.far_states()
         if not far_states or self.stable is not None:
             return bool(far_states)
-        if prober.far <= self.rules.outlook.threshold:
-            self.doubt = "its rules change further out than can be tried"
-        elif (lost := prober.lost_excursion(far_states)) is None:
-            prober.require_one_class(graph, root)
-        elif lost.has_fled:
-            self.flight = lost
+        if test.far <= self.rules.constant_scales.threshold:
+            self.undecided = "its rules change further out than can be tried"
+        elif (lost := test.lost_excursion(far_states)) is None:
+            test.require_one_class(graph, root)
+        elif lost.is_transient:
+            self.escape = lost
         else:
             start = self.rules.describe(lost.start)
-            self.doubt = f"from {start} it did not come back in {lost.steps:,} moves"
-        return not self.doubt
+            self.undecided = f"from {start} it did not come back in {lost.steps:,} moves"
+        return not self.undecided
 
     def _in_full(self, graph: Graph) -> Graph:
         try:
             return self.rules.explore(graph, np.iinfo(np.int32).max)
         except TooLarge as error:
-            if not self.doubt:
+            if not self.undecided:
                 raise TooLarge(f"the chain is too large: {error}; make it smaller") from None
             raise TooLarge(
                 f"the chain may have no steady state: it has too many states to list, and "
-                f"{self.doubt}; if you know that it has one, add stable: true to the model"
+                f"{self.undecided}; if you know that it has one, add stable: true to the model"
             ) from None
 
     def stability(self, scale: float) -> Stability:
-        if not self.graph.is_whole and (self.flight or self.stable is False):
+        if not self.graph.is_whole and (self.escape or self.stable is False):
             return Stability.UNSTABLE
         return Stability.STABLE
 
     def explain_instability(self, scale: float) -> str:
-        if self.flight is None:
+        if self.escape is None:
             return "the model says that it is not stable"
-        start, end = map(self.rules.describe, self.flight[:2])
+        start, end = map(self.rules.describe, self.escape[:2])
         return (
-            f"the chain drifts away, from {start} to {end} in {self.flight.steps:,} moves; "
+            f"the chain drifts away, from {start} to {end} in {self.escape.steps:,} moves; "
             "slow down what adds to it, or bound it"
         )
 
@@ -132,7 +132,7 @@ class RecurrentDynamics(ReachableDynamics):
         state, goal = map(self.rules.describe, self.graph.states[[stuck, root]])
         return f": from {state} there is no way to {goal} without rising (assumption 3.1)"
 
-    def _rank(self) -> levels.Levels:
+    def _rank(self) -> levels.LevelAssignment:
         (scheme, root), graph = self._scheme, self.graph
         rises = scheme(graph)
         found = levels.find_levels(graph, rises, root)
@@ -153,31 +153,33 @@ class RecurrentDynamics(ReachableDynamics):
 
     def series_obstacle(self) -> str:
         self.cells_to_level(0)
-        threshold = self.rules.outlook.threshold
+        threshold = self.rules.constant_scales.threshold
         if self.obstacle:
             return f"{self.obstacle}; use method direct, or give a markov_chain its own level"
-        if not self.graph.is_whole and threshold > SEEN_BY_SERIES:
+        if not self.graph.is_whole and threshold > LOW_LEVELS:
             return f"a series misses that the rules change near {threshold:g}; use method direct"
         return ""
 
-    def first_caps(self, scale: float) -> np.ndarray:
+    def first_truncation(self, scale: float) -> np.ndarray:
         if self.graph.is_whole:
             return np.array([float(self.ranking.top)])
         level = 4
         while True:
             cells = self.cells_to_level(level)
-            is_past = abs(self.graph.states[cells[:, 0]]).max() > 2 * self.rules.outlook.threshold
+            is_past = (
+                abs(self.graph.states[cells[:, 0]]).max() > 2 * self.rules.constant_scales.threshold
+            )
             if self.graph.is_whole:
-                return self.first_caps(scale)
+                return self.first_truncation(scale)
             if len(cells) >= (FEWEST_STATES if is_past else MOST_FIRST_STATES):
                 return np.array([float(level)])
             level += level // 3
 
-    def cells_within(self, caps: np.ndarray) -> np.ndarray:
-        cells = self.cells_to_level(int(caps[0]))
+    def cells_within(self, truncation_levels: np.ndarray) -> np.ndarray:
+        cells = self.cells_to_level(int(truncation_levels[0]))
         if not self.obstacle:
             return cells
-        # The cut may take a state's only way back, and so make it a trap.
+        # Truncation may take a state's only way back, and so make it absorbing.
         inside = np.zeros(len(self.graph.states), dtype=bool)
         inside[cells[:, 0]] = True
         links = self.graph.links(inside[self.graph.source] & inside[self.graph.target])

@@ -34,7 +34,7 @@ from pipeline.models._components._mmap import (
     lumped_copies,
     superposed,
 )
-from pipeline.models._components._parametrization import Described, check_count, check_one_form
+from pipeline.models._components._parametrization import Parametrized, check_count, check_one_form
 
 MAX_BATCH = 1000
 MAX_COPIES = 1_000_000
@@ -65,7 +65,7 @@ def _mended(parts: Sequence[Any], names: Sequence[FieldPath], field: str) -> lis
     return mended
 
 
-class _Stream(Described):
+class _Stream(Parametrized):
     """A Markovian stream of arrivals.
 
     `batch` gives the probabilities of sizes 1, 2, ...; `copies` merges that many independent
@@ -254,7 +254,7 @@ class BMAP(_Stream):
         return gathered(D0, (((size,), rates) for size, rates in enumerate(rest, start=1)))
 
 
-class MarkedBatch(Described):
+class MarkedBatch(Parametrized):
     """The numbers that one kind of batch brings `to` each queue, and its rates `D`."""
 
     to: dict[Name, Annotated[Integer, Field(ge=0)]]

@@ -9,12 +9,12 @@ from pipeline._errors import FieldPath, StudyError
 from pipeline._validation import Name, Probability, keyword, validate
 from pipeline.models._components._matrix_fields import mend_probabilities
 from pipeline.models._components._mmap import ArrivalProcess, Counts, directed, in_turn
-from pipeline.models._components._parametrization import Described, check_one_form
+from pipeline.models._components._parametrization import Parametrized, check_one_form
 
 _Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 
 
-class Dispatch(Described):
+class Dispatch(Parametrized):
     """A rule that sends each batch, whole, to one or more of several queues.
 
     `split` draws one queue at random, `fork` gives each a copy and `round_robin` takes turns.

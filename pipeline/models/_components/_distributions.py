@@ -30,7 +30,7 @@ from pipeline.models._components._matrix_fields import (
     mend_subgenerator,
 )
 from pipeline.models._components._parametrization import (
-    Described,
+    Parametrized,
     check_count,
     check_one_form,
     worked_out,
@@ -42,7 +42,7 @@ _Rates = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_PHAS
 _Variability = Annotated[Number, Field(ge=1e-6, le=1e6)]
 
 
-class _Time(Described):
+class _Time(Parametrized):
     """A random length of time. Every kind has `mean`, `variance`, `scv` and `moment(k)`."""
 
     @abstractmethod

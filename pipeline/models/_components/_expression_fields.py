@@ -9,13 +9,13 @@ from pydantic import BeforeValidator
 
 from pipeline._errors import StudyError, unknown
 from pipeline._expressions import Term, evaluate_term, parse_expression
-from pipeline.chains._reachability._bytecode import Outlook
+from pipeline.chains._reachability._bytecode import ConstantScales
 
-FURTHEST_HORIZON = 1e4
+LARGEST_GRADUAL = 1e4
 _ABRUPT = ("Compare", "min", "max", "Mod", "FloorDiv", "abs", "floor", "ceil", "round")
 
 
-def as_formula(value: Any) -> Any:
+def as_expression(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, numbers.Real):
@@ -25,10 +25,12 @@ def as_formula(value: Any) -> Any:
     return value
 
 
-Formula = Annotated[str, BeforeValidator(as_formula, json_schema_input_type=str | float | bool)]
+Expression = Annotated[
+    str, BeforeValidator(as_expression, json_schema_input_type=str | float | bool)
+]
 
 
-def check_formula(text: str, variables: Collection[str]) -> None:
+def check_expression(text: str, variables: Collection[str]) -> None:
     expression = parse_expression(text)
     for name in sorted(expression.parameters):
         raise StudyError(unknown("parameter", name, []))
@@ -39,12 +41,12 @@ def check_formula(text: str, variables: Collection[str]) -> None:
             raise StudyError(f"a chain's variables are numbers; replace the text {term.detail!r}")
 
 
-def outlook(terms: Iterable[Term]) -> Outlook:
+def constant_scales(terms: Iterable[Term]) -> ConstantScales:
     """A constant c that meets a variable may begin to matter where the variable is c or 1 / c."""
     scales = [scale for term in terms for scale in _scales(term, is_abrupt=False)]
-    return Outlook(
+    return ConstantScales(
         max((scale for scale, is_abrupt in scales if is_abrupt), default=0.0),
-        min(max((scale for scale, _ in scales), default=0.0), FURTHEST_HORIZON),
+        min(max((scale for scale, _ in scales), default=0.0), LARGEST_GRADUAL),
     )
 
 

@@ -10,7 +10,7 @@ from pipeline._validation import Spec
 S = TypeVar("S", bound=type)
 
 
-class Described(Spec):
+class Parametrized(Spec):
     """Its repr is the call that makes it, without the fields left at their defaults."""
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:

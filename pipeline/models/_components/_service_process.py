@@ -26,15 +26,19 @@ class StationProcess(NamedTuple):
     first_zero: float = 0.0
 
     @property
-    def depth(self) -> int:
+    def homogeneous_from(self) -> int:
         return len(self.local) - 1
 
     def after_joining(self, length: int, count: int) -> np.ndarray:
         """The phase probabilities after `count` customers join `length` others."""
-        steps = self.join[length : min(length + count, self.depth - 1)]
+        steps = self.join[length : min(length + count, self.homogeneous_from - 1)]
         if steps:
             return reduce(np.matmul, steps)
-        return self.join[-1] if length >= self.depth - 1 else np.eye(len(self.local[length]))
+        return (
+            self.join[-1]
+            if length >= self.homogeneous_from - 1
+            else np.eye(len(self.local[length]))
+        )
 
     def fresh(self, length: int) -> np.ndarray:
         """The phases when this many customers have just come to the empty station."""

@@ -1,4 +1,4 @@
-"""Coupled processors. See Koole, "On the Power Series Algorithm", sections 3.1 and 5."""
+"""Coupled processors. See Koole, "On the Power Series Algorithm", 1994, sections 3.1 and 5."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""Fork-join queues. See Koole, "On the Power Series Algorithm", section 2."""
+"""Fork-join queues. See Koole, "On the Power Series Algorithm", 1994, section 2."""
 
 from collections.abc import Mapping
 from typing import Literal, Self

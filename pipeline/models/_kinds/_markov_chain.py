@@ -16,7 +16,7 @@ from pipeline._validation import Integer, Name, Spec
 from pipeline.chains._dynamics import Dynamics
 from pipeline.chains._reachability._bytecode import (
     LARGEST,
-    Outlook,
+    ConstantScales,
     Rule,
     apply,
     constant,
@@ -24,10 +24,10 @@ from pipeline.chains._reachability._bytecode import (
 )
 from pipeline.models._base import ModelBase
 from pipeline.models._components._expression_fields import (
-    Formula,
-    as_formula,
-    check_formula,
-    outlook,
+    Expression,
+    as_expression,
+    check_expression,
+    constant_scales,
 )
 
 if TYPE_CHECKING:
@@ -40,11 +40,11 @@ _TAKEN = re.compile(
     r"status|method|message|time|transition|firing_rate|(__|transient_).*|.*_(error|load_derivative)"
 )
 
-Function = Callable[[Any], Any]
+StateFunction = Callable[[Any], Any]
 
 
-def _formula_or_function(value: Any) -> Any:
-    value = as_formula(value)
+def _expression_or_function(value: Any) -> Any:
+    value = as_expression(value)
     if not (isinstance(value, str) or callable(value)):
         raise StudyError("expected an expression of the variables or, in Python, a function")
     return value
@@ -58,7 +58,7 @@ def _function(value: Any) -> Any:
 
 _Value = Annotated[Integer, Field(ge=-LARGEST, le=LARGEST)]
 _OfState = Annotated[
-    str | Function, PlainValidator(_formula_or_function, json_schema_input_type=str | float)
+    str | StateFunction, PlainValidator(_expression_or_function, json_schema_input_type=str | float)
 ]
 
 
@@ -82,10 +82,10 @@ class Variable(Spec):
 class ChainTransition(Spec):
     """Where `guard` holds, at `rate`: add `change` to some variables, and `set` others."""
 
-    guard: Formula = "true"
-    rate: Formula
-    change: dict[Name, Formula] = Field(default_factory=dict)
-    set: dict[Name, Formula] = Field(default_factory=dict)
+    guard: Expression = "true"
+    rate: Expression
+    change: dict[Name, Expression] = Field(default_factory=dict)
+    set: dict[Name, Expression] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,7 +101,7 @@ class ChainTransition(Spec):
                 raise StudyError(cause, ["change", name])
         return self
 
-    def _formulas(self) -> Iterator[tuple[FieldPath, str]]:
+    def _expressions(self) -> Iterator[tuple[FieldPath, str]]:
         yield from ((("guard",), self.guard), (("rate",), self.rate))
         yield from ((("change", name), text) for name, text in self.change.items())
         yield from ((("set", name), text) for name, text in self.set.items())
@@ -146,7 +146,7 @@ class MarkovChain(ModelBase):
     kind: Literal["markov_chain"] = "markov_chain"
     variables: Annotated[dict[Name, _Variable], Field(min_length=1, max_length=MAX_VARIABLES)]
     transitions: _Transitions = Field(default_factory=dict)
-    moves: SkipJsonSchema[Annotated[Function, BeforeValidator(_function)] | None] = None
+    moves: SkipJsonSchema[Annotated[StateFunction, BeforeValidator(_function)] | None] = None
     rewards: dict[Name, _OfState] = Field(default_factory=dict, max_length=MAX_REWARDS)
     level: _OfState | None = None
     stable: bool | None = None
@@ -166,19 +166,21 @@ class MarkovChain(ModelBase):
         return self
 
     @model_validator(mode="after")
-    def _check_formulas(self) -> Self:
-        formulas: dict[FieldPath, Any] = {("rewards", k): text for k, text in self.rewards.items()}
-        formulas["level",] = self.level
+    def _check_expressions(self) -> Self:
+        expressions: dict[FieldPath, Any] = {
+            ("rewards", k): text for k, text in self.rewards.items()
+        }
+        expressions["level",] = self.level
         for name, transition in self.transitions.items():
-            for path, text in transition._formulas():
-                formulas["transitions", name, *path] = text
+            for path, text in transition._expressions():
+                expressions["transitions", name, *path] = text
                 if len(path) == 2 and path[1] not in self.variables:
                     cause = unknown("variable", path[1], self.variables)
                     raise StudyError(cause, ["transitions", name, *path])
-        for path, text in formulas.items():
+        for path, text in expressions.items():
             try:
                 if isinstance(text, str):
-                    check_formula(text, self.variables)
+                    check_expression(text, self.variables)
             except StudyError as error:
                 raise under(path, error) from None
         return self
@@ -200,10 +202,12 @@ class MarkovChain(ModelBase):
         bounds = {name: spec._bounds() for name, spec in self.variables.items()}
         stated = [abs(value or 0) for v in self.variables.values() for value in (v.min, v.max)]
         if self.moves is not None:
-            return FunctionRules(self.moves, initial, bounds, Outlook(max(stated)))
+            return FunctionRules(self.moves, initial, bounds, ConstantScales(max(stated)))
         rules = {name: transition._rule() for name, transition in self.transitions.items()}
-        found = outlook(term for r in rules.values() for term in (r.rate, *r.updates.values()))
-        found = found._replace(horizon=max(found.horizon, *stated))
+        found = constant_scales(
+            term for r in rules.values() for term in (r.rate, *r.updates.values())
+        )
+        found = found._replace(gradual=max(found.gradual, *stated))
         return CompiledRules(rules, initial, bounds, found)
 
     def _dynamics(self) -> Dynamics:

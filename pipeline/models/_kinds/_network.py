@@ -1,6 +1,6 @@
 """Open networks with Markovian routing.
 
-See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks".
+See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks", 1995.
 """
 
 from collections.abc import Collection, Iterator
@@ -72,8 +72,8 @@ class NetworkDynamics(StationDynamics):
         certain = scale * bypassing / self.service_rates
         return offered if (certain[endless] >= CRITICAL).any() else Stability.UNKNOWN
 
-    def flow_order(self) -> list[int]:
-        return self._order
+    def flow_sequence(self) -> list[int]:
+        return self._sequence
 
     def has_feedback(self) -> bool:
         return bool(self.routing[self._roles == Role.FEEDBACK].any())
@@ -86,23 +86,23 @@ class NetworkDynamics(StationDynamics):
     @cached_property
     def _roles(self) -> np.ndarray:
         """Of the move from each queue to each other."""
-        places = np.argsort(self._order)
+        places = np.argsort(self._sequence)
         roles = np.where(places < places[:, None], Role.FEEDBACK.value, Role.ROUTING.value)
         return np.where(self.unit, Role.PLAIN.value, roles)
 
     @cached_property
-    def _order(self) -> list[int]:
+    def _sequence(self) -> list[int]:
         """Upstream queues first; within a loop, next is the one least fed by those remaining."""
         flow = (self.offered + 1e-300)[:, None] * self.routing * (1 - self.unit)
-        order: list[int] = []
-        while len(order) < self.queue_count:
+        sequence: list[int] = []
+        while len(sequence) < self.queue_count:
             feeding = flow.sum(axis=0)
-            feeding[order] = np.inf
+            feeding[sequence] = np.inf
             if feeding.min() > 0:
                 feeding[[self._fed_from_outside_its_loop(flow, q) for q in self.unit > 0]] = np.inf
-            order.append(int(feeding.argmin()))
-            flow[order[-1]] = 0
-        return order
+            sequence.append(int(feeding.argmin()))
+            flow[sequence[-1]] = 0
+        return sequence
 
     @staticmethod
     def _fed_from_outside_its_loop(flow: np.ndarray, queue: np.ndarray) -> bool:

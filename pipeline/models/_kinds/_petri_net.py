@@ -11,7 +11,7 @@ from pipeline._validation import KEYWORD, Integer, Name, NonNegative, Spec
 from pipeline.chains._dynamics import Dynamics
 from pipeline.chains._reachability._bytecode import (
     LARGEST,
-    Outlook,
+    ConstantScales,
     Rule,
     apply,
     constant,
@@ -102,14 +102,14 @@ class PetriNet(ModelBase):
     def _axes(self) -> dict[str, tuple[str, ...]]:
         return {"place": tuple(self.places), "transition": tuple(self.transitions)}
 
-    def _outlook(self) -> Outlook:
+    def _outlook(self) -> ConstantScales:
         counts, largest_output = list(self.places.values()), 1
         for transition in self.transitions.values():
             servers = 1 if transition.servers == "infinite" else transition.servers
             counts += [servers * weight for weight in transition.inputs.values()]
             counts += transition.inhibit.values()
             largest_output = max([largest_output, *transition.out.values()])
-        return Outlook(max(counts), max(sum(self.places.values()), *counts) * largest_output)
+        return ConstantScales(max(counts), max(sum(self.places.values()), *counts) * largest_output)
 
     def _dynamics(self) -> Dynamics:
         from pipeline.chains._reachability._compiled_rules import CompiledRules

@@ -1,4 +1,4 @@
-"""One server that visits its queues in turn. See Koole, "On the Power Series Algorithm", 3.1."""
+"""Cyclic polling. See Koole, "On the Power Series Algorithm", 1994, section 3.1."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self

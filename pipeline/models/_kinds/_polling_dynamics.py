@@ -70,7 +70,7 @@ class PollingDynamics(OpenDynamics):
         rates = np.concatenate([-form.T.diagonal() for form in self.forms])
         return self.arrivals.queue_rates / rates[rates > 0].min()
 
-    def depth(self) -> int:
+    def threshold_level(self) -> int:
         return max(getattr(queue.discipline, "limited", 0) for queue in self.queues)
 
     def _allowances(self, queue: int, lengths: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ class PollingDynamics(OpenDynamics):
     def regimes(self, cells: np.ndarray) -> np.ndarray:
         # Opening a gate changes the allowance by the queue's length, whatever that is.
         gated = np.array([queue.discipline == "gated" for queue in self.queues])
-        lengths = self.extents(cells)
+        lengths = self.coordinates(cells)
         ending = (cells[:, STAGE, None] % 2 == 1) | (cells[:, ALLOWANCE, None] <= 1)
         ending |= np.isin(cells[:, STAGE, None], 2 * np.flatnonzero(~gated))
         seen = np.where(gated & ending, lengths, np.minimum(lengths, 2))
@@ -137,7 +137,7 @@ class PollingDynamics(OpenDynamics):
         yield Move(np.zeros(cells.shape[1]), 1.0, {SERVER: ByCell(moving, stage)})
 
         serving = self.in_service(cells)
-        after = self.extents(cells) - serving
+        after = self.coordinates(cells) - serving
         staying = np.zeros(len(cells))
         for index, queue in enumerate(self.queues):
             going_on = serving[:, index] & (after[:, index] > 0) & (allowance != 1)

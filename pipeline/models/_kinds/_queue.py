@@ -1,6 +1,6 @@
 """The single queue.
 
-See van den Hout and Blanc, "The Power-Series Algorithm Extended to the BMAP/PH/1 Queue".
+See van den Hout and Blanc, "The Power-Series Algorithm Extended to the BMAP/PH/1 Queue", 1993.
 """
 
 import math
@@ -61,7 +61,7 @@ class QueueDynamics(StationDynamics):
         for run in range(min(self._longest_run(), lengths.max()) + 1):
             last = lengths - run
             chance = process.zero**run * ((last == 1) + (last > 1) * (1 - process.zero))
-            ending = ByCell(process.done, np.clip(last, 0, process.depth))
+            ending = ByCell(process.done, np.clip(last, 0, process.homogeneous_from))
             yield Move(np.array([-1 - run]), chance, {0: ending})
 
     def arrival_moves(

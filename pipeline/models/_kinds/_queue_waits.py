@@ -1,7 +1,8 @@
 """Waiting times in a single queue, as rewards on the state that an arrival finds.
 
 These are formulas (4.8) to (4.11) of van den Hout and Blanc, "The Power-Series Algorithm
-Extended to the BMAP/PH/1 Queue". Customers' rewards are sums over those admitted per unit time.
+Extended to the BMAP/PH/1 Queue", 1993. Customers' rewards are sums over those admitted per unit
+time.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from pipeline.chains._dynamics import ByCell
 from pipeline.models._components._station import MSP, Station
 from pipeline.models._queueing._station_network import StationDynamics
 
-Term = tuple[np.ndarray, dict[int, ByCell]]
+RewardTerm = tuple[np.ndarray, dict[int, ByCell]]
 
 # With the order of each one's pole at load 1.
 WAIT_REWARDS = {
@@ -33,7 +34,7 @@ def wait_measures(station: Station) -> frozenset[str]:
     return frozenset({"wait_mean", *WAIT_REWARDS} - {"admitted"})
 
 
-def wait_terms(queue: StationDynamics, name: str, lengths: np.ndarray) -> Iterator[Term]:
+def wait_terms(queue: StationDynamics, name: str, lengths: np.ndarray) -> Iterator[RewardTerm]:
     if name.startswith("virtual"):
         power = 1 if name == "virtual_wait_mean" else 2
         yield from _work_terms(queue, power, lengths, [(lengths > 0, lengths - 1.0)])
@@ -75,7 +76,7 @@ def _work_terms(
     power: int,
     lengths: np.ndarray,
     places: list[tuple[np.ndarray, np.ndarray]],
-) -> Iterator[Term]:
+) -> Iterator[RewardTerm]:
     """A moment of the rest of a service plus k whole ones, summed over places (taken?, k)."""
     first, second, mean, square = _residuals(queue)
     count, whole, pairs = np.zeros((3, len(lengths)))

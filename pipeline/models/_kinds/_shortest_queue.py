@@ -1,4 +1,4 @@
-"""Joining the shortest queue. See Koole, "On the Power Series Algorithm", section 4.1."""
+"""Joining the shortest queue. See Koole, "On the Power Series Algorithm", 1994, section 4.1."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal, Self
@@ -34,13 +34,13 @@ class ShortestQueueDynamics(StationDynamics):
     def flows(self) -> None:
         return None
 
-    def depth(self) -> int | None:
+    def threshold_level(self) -> int | None:
         """Nobody waits until every queue is busy."""
-        each = super().depth()
+        each = super().threshold_level()
         return None if each is None else self.queue_count * (each + 1) - 1
 
-    def lap(self) -> int:
-        return self.queue_count * super().lap()
+    def largest_capacity(self) -> int:
+        return self.queue_count * super().largest_capacity()
 
     def _shortest(self, cells: np.ndarray) -> np.ndarray:
         lengths = np.where(cells < self.limits, cells, np.inf)

@@ -1,8 +1,13 @@
-"""How long a queue grows in the spells when slowly changing phases overload it.
+"""The backlog that a queue builds up in the periods when slowly changing phases overload it.
 
-Such spells may be so rare that neither a short series nor a small truncation shows them, and
-still decide the mean. Their backlog comes from effective bandwidths: in the fluid model its tail
-falls as exp(-t n), for the t at which the tilted arrival and service rates are equal.
+Such periods may be so rare that neither a short series nor a small truncation shows them, and
+still decide the mean. With phase generator A and rates Λ by phase, the effective bandwidth at t is
+
+    a(t) = (Perron root of A + t Λ) / t.
+
+In the fluid model the backlog's tail falls as exp(-t n), for the t at which the effective
+bandwidths of arrivals and service are equal. See Elwalid and Mitra, "Effective Bandwidth of General
+Markovian Traffic Sources and Admission Control of High Speed Networks", 1993.
 """
 
 from collections.abc import Sequence
@@ -15,11 +20,11 @@ from pipeline.models._components._mmap import ArrivalProcess
 ServicePhases = tuple[np.ndarray, np.ndarray]
 
 _TILTS = 0.5 ** np.arange(1, 27)
-# Spells that come this close to overload count too.
+# Periods that come this close to overload count too.
 _NEAR_OVERLOAD = 1.05
 
 
-class Bursts:
+class EffectiveBandwidth:
     """`demands` has a column a queue, of zeros for one that cannot grow without end."""
 
     def __init__(
@@ -45,15 +50,15 @@ class Bursts:
         """The scale of each queue's tail, in customers."""
         return ((scale >= self._onsets) / _TILTS).max(axis=1)
 
-    def spells(self, scales: np.ndarray) -> np.ndarray:
-        """At each scale, about how many batches a spell adds to the queue that it hits hardest."""
-        # In heavy traffic every backlog grows as one over the spare capacity, spells or not.
-        spells = (1 - self._onsets * self._utilisations[:, None]) / _TILTS
-        # A rare spell sets in abruptly, and its whole backlog is then unforeseen.
-        abrupt = (spells[:, :-2] > 2 * np.abs(spells[:, 2:])) & (spells[:, :-2] > 0.2)
-        spells = np.where(abrupt, 1 / _TILTS[:-2], spells[:, :-2])
+    def overload_batches(self, scales: np.ndarray) -> np.ndarray:
+        """At each scale, about how many batches an overload period adds to the worst queue."""
+        # In heavy traffic every backlog grows as one over the spare capacity, phases or not.
+        batches = (1 - self._onsets * self._utilisations[:, None]) / _TILTS
+        # A rare overload sets in abruptly, and its whole backlog is then unforeseen.
+        abrupt = (batches[:, :-2] > 2 * np.abs(batches[:, 2:])) & (batches[:, :-2] > 0.2)
+        batches = np.where(abrupt, 1 / _TILTS[:-2], batches[:, :-2])
         reached = _NEAR_OVERLOAD * scales[:, None, None] >= self._onsets[:, :-2]
-        return np.where(reached, spells, 0).max(axis=(1, 2)) / self._batch
+        return np.where(reached, batches, 0).max(axis=(1, 2)) / self._batch
 
 
 def _tilted_rates(generator: np.ndarray, counted: np.ndarray) -> np.ndarray:

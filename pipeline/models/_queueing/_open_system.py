@@ -19,7 +19,7 @@ from pipeline.chains._dynamics import (
 )
 from pipeline.models._base import OpenModel
 from pipeline.models._components._mmap import ArrivalProcess
-from pipeline.models._queueing._effective_bandwidth import Bursts, ServicePhases
+from pipeline.models._queueing._effective_bandwidth import EffectiveBandwidth, ServicePhases
 from pipeline.models._queueing._state_lattice import lengths_to_level, lengths_within
 
 # A load this close to 1 is 1, but for rounding.
@@ -65,14 +65,18 @@ class OpenDynamics(Dynamics):
         return None
 
     @cached_property
-    def _bursts(self) -> Bursts | None:
+    def _bandwidth(self) -> EffectiveBandwidth | None:
         services = [self.service_phases(queue) for queue in range(self.queue_count)]
         if len(self.arrivals.D0) == 1 and not any(services):
             return None
-        return Bursts(self.arrivals, self.demands() * np.isinf(self.limits), services)
+        return EffectiveBandwidth(self.arrivals, self.demands() * np.isinf(self.limits), services)
 
-    def burstiness(self, scales: np.ndarray) -> np.ndarray:
-        return super().burstiness(scales) if self._bursts is None else self._bursts.spells(scales)
+    def overload_batches(self, scales: np.ndarray) -> np.ndarray:
+        return (
+            super().overload_batches(scales)
+            if self._bandwidth is None
+            else self._bandwidth.overload_batches(scales)
+        )
 
     @abstractmethod
     def in_service(self, cells: np.ndarray) -> np.ndarray:
@@ -86,7 +90,7 @@ class OpenDynamics(Dynamics):
         """Each queue's throughput, if it is known without solving."""
         return self.arrivals.queue_rates if self.lossless else None
 
-    def flow_order(self) -> list[int]:
+    def flow_sequence(self) -> list[int]:
         """The queues, so that customers move forward as far as possible."""
         return list(range(self.queue_count))
 
@@ -95,34 +99,43 @@ class OpenDynamics(Dynamics):
         return lengths
 
     def cells_to_level(self, level: int) -> np.ndarray:
-        order = self.flow_order()
-        return self.complete(lengths_to_level(self.limits[order], level)[:, np.argsort(order)])
+        sequence = self.flow_sequence()
+        return self.complete(
+            lengths_to_level(self.limits[sequence], level)[:, np.argsort(sequence)]
+        )
 
-    def cells_within(self, caps: np.ndarray) -> np.ndarray:
+    def cells_within(self, truncation_levels: np.ndarray) -> np.ndarray:
         # Long queues are rarely long together, so a simplex does as well as the box around it.
-        order, weights = self.flow_order(), np.where(caps >= self.limits, 0.0, 1 / caps)
-        lengths = lengths_within(weights[order], self.limits[order], 1.0)
-        return self.complete(lengths[:, np.argsort(order)])
+        sequence, weights = (
+            self.flow_sequence(),
+            np.where(truncation_levels >= self.limits, 0.0, 1 / truncation_levels),
+        )
+        lengths = lengths_within(weights[sequence], self.limits[sequence], 1.0)
+        return self.complete(lengths[:, np.argsort(sequence)])
 
-    def has_one_peak(self) -> bool:
+    def is_unimodal(self) -> bool:
         return True
 
-    def first_caps(self, scale: float) -> np.ndarray:
+    def first_truncation(self, scale: float) -> np.ndarray:
         decay = np.clip(scale * self.utilisations, 0.01, 0.98)
-        caps = np.ceil(2 * self.reach() + 2 + np.log(0.02) / np.log(decay))
+        truncation_levels = np.ceil(2 * self.largest_jump() + 2 + np.log(0.02) / np.log(decay))
         # However rare a long phase is, the queue that builds up during it may decide the mean.
-        caps = np.maximum(caps, np.ceil(2 * scale * self.arrivals_in_longest_phase()))
-        if self._bursts is not None and self.stability(scale) is Stability.STABLE:
+        truncation_levels = np.maximum(
+            truncation_levels, np.ceil(2 * scale * self.arrivals_in_longest_phase())
+        )
+        if self._bandwidth is not None and self.stability(scale) is Stability.STABLE:
             # The queue that takes the brunt shields those behind it.
-            backlog = self._bursts.backlogs(scale)
-            caps[backlog.argmax()] = max(caps[backlog.argmax()], 3 * backlog.max())
-        return caps
+            backlog = self._bandwidth.backlogs(scale)
+            truncation_levels[backlog.argmax()] = max(
+                truncation_levels[backlog.argmax()], 3 * backlog.max()
+            )
+        return truncation_levels
 
-    def extents(self, cells: np.ndarray) -> np.ndarray:
+    def coordinates(self, cells: np.ndarray) -> np.ndarray:
         return cells[:, : self.queue_count]
 
     def levels(self, cells: np.ndarray) -> np.ndarray:
-        return np.einsum("ij->i", self.extents(cells))
+        return np.einsum("ij->i", self.coordinates(cells))
 
     def environment(self) -> np.ndarray:
         return self.arrivals.stationary
@@ -130,13 +143,13 @@ class OpenDynamics(Dynamics):
     def load(self) -> float:
         return float(self.utilisations.max())
 
-    def reach(self) -> int:
+    def largest_jump(self) -> int:
         return max(sum(counts) for counts, _ in self.arrivals.batches)
 
     def counter_count(self) -> int:
         return self.queue_count
 
-    def lap(self) -> int:
+    def largest_capacity(self) -> int:
         return int(self.limits[np.isfinite(self.limits)].max(initial=0))
 
     def arrival_spacing(self) -> int:
@@ -147,7 +160,7 @@ class OpenDynamics(Dynamics):
         spacing = -process.stationary @ process.D0.diagonal() / np.min(by_queue[by_queue > 0])
         return int(min(round(spacing), len(process.D0)))
 
-    def mean_rise(self) -> float:
+    def mean_jump(self) -> float:
         return float(self.arrivals.queue_rates.sum() / self.arrivals.batch_rates.sum())
 
     def levels_per_customer(self) -> float:
@@ -175,8 +188,10 @@ class OpenDynamics(Dynamics):
         return f"the load{where} is {loads.max():.6g}; a steady state needs it below 1"
 
     def overloaded(self, cells: np.ndarray, probabilities: np.ndarray) -> bool:
-        never_idle = probabilities @ (self.extents(cells) == 0) < 1e-13
-        pressed = probabilities @ self.extents(cells) > 0.5 * self.extents(cells).max(axis=0)
+        never_idle = probabilities @ (self.coordinates(cells) == 0) < 1e-13
+        pressed = probabilities @ self.coordinates(cells) > 0.5 * self.coordinates(cells).max(
+            axis=0
+        )
         return bool((never_idle & pressed & np.isinf(self.limits)).any())
 
     def arrival_phase_moves(self, counters: int, component: int) -> Iterator[Move]:
@@ -199,7 +214,7 @@ class OpenDynamics(Dynamics):
         return [(unit[queue], shares[queue]) for queue in np.flatnonzero(shares)]
 
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
-        lengths = self.extents(cells)
+        lengths = self.coordinates(cells)
         match name:
             case "total_mean":
                 return Mean(self.levels(cells), pole=1)

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from pipeline.chains._dynamics import SEEN_BY_SERIES, ByCell, Move, PhaseMean, Reward, Role
+from pipeline.chains._dynamics import LOW_LEVELS, ByCell, Move, PhaseMean, Reward, Role
 from pipeline.models._base import OpenModel
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._service_process import StationProcess, station_process
@@ -33,8 +33,8 @@ class StationDynamics(OpenDynamics):
         return [station_process(station) for station in self.stations]
 
     @cached_property
-    def depths(self) -> np.ndarray:
-        return np.array([process.depth for process in self.processes], dtype=np.int32)
+    def homogeneous_from(self) -> np.ndarray:
+        return np.array([process.homogeneous_from for process in self.processes], dtype=np.int32)
 
     @cached_property
     def unit(self) -> np.ndarray:
@@ -65,11 +65,11 @@ class StationDynamics(OpenDynamics):
     def in_service(self, cells: np.ndarray) -> np.ndarray:
         return np.minimum(cells, self.servers())
 
-    def first_caps(self, scale: float) -> np.ndarray:
-        return super().first_caps(scale) + self.queue_count * (self.depths - 2)
+    def first_truncation(self, scale: float) -> np.ndarray:
+        return super().first_truncation(scale) + self.queue_count * (self.homogeneous_from - 2)
 
     def regimes(self, cells: np.ndarray) -> np.ndarray:
-        lengths = np.minimum(cells, self.depths)
+        lengths = np.minimum(cells, self.homogeneous_from)
         if self.lossless:
             return lengths
         return np.hstack([lengths, np.minimum(self.limits - cells, self.largest_batch)])
@@ -84,7 +84,7 @@ class StationDynamics(OpenDynamics):
             result[:, queue] = sizes.take(cells[:, queue], mode="clip")
         return result
 
-    def census(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+    def count_by_level(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         sizes = tuple(tuple(phases.tolist()) for phases in self._sizes)
         cells, states = count_by_level(sizes, tuple(self.limits.tolist()), level)
         return cells, states * len(self.arrivals.D0)
@@ -92,10 +92,10 @@ class StationDynamics(OpenDynamics):
     def scales_by_load(self) -> bool:
         return all(sizes[0] == 1 for sizes in self._sizes)
 
-    def depth(self) -> int | None:
-        if any(self.depths[queue] > SEEN_BY_SERIES for queue in self._msps):
+    def threshold_level(self) -> int | None:
+        if any(self.homogeneous_from[queue] > LOW_LEVELS for queue in self._msps):
             return None
-        return int(np.where(np.isinf(self.limits), self.depths - 2, self.limits).max())
+        return int(np.where(np.isinf(self.limits), self.homogeneous_from - 2, self.limits).max())
 
     @cached_property
     def _msps(self) -> dict[int, MSP]:
@@ -104,20 +104,22 @@ class StationDynamics(OpenDynamics):
 
     def series_obstacle(self) -> str:
         for queue in self._slowing:
-            if self.depths[queue] > SEEN_BY_SERIES:
+            if self.homogeneous_from[queue] > LOW_LEVELS:
                 name = self.names[queue]
                 return f"a series misses that {name!r} slows down as it grows; use method direct"
         return ""
 
-    def lap(self) -> int:
+    def largest_capacity(self) -> int:
         """Where service slows down, terms that had died away can rise again."""
-        return max(super().lap(), int(self.depths[self._slowing].max(initial=0)))
+        return max(
+            super().largest_capacity(), int(self.homogeneous_from[self._slowing].max(initial=0))
+        )
 
     @cached_property
     def _slowing(self) -> list[int]:
         return [queue for queue, service in self._msps.items() if service._slows_down()]
 
-    def has_one_peak(self) -> bool:
+    def is_unimodal(self) -> bool:
         return not self._slowing
 
     def state_count(self) -> float:
@@ -143,7 +145,7 @@ class StationDynamics(OpenDynamics):
         yield from self.arrival_phase_moves(self.queue_count, self.queue_count)
         for counts, rates in self.arrivals.batches:
             yield from self.arrival_moves(cells, counts, ByCell([rates]))
-        lengths = np.minimum(cells, self.depths)
+        lengths = np.minimum(cells, self.homogeneous_from)
         for queue, process in enumerate(self.processes):
             speed = self.speed(cells, queue)
             if self._sizes[queue].max() > 1:
@@ -153,7 +155,7 @@ class StationDynamics(OpenDynamics):
                 to_first = np.zeros_like(process.local[0])
                 to_first[1:, 0] = self.service_rates[queue]
                 yield Move(
-                    still, cells.sum(axis=1) == 0, {queue: ByCell([to_first])}, Role.SCAFFOLD
+                    still, cells.sum(axis=1) == 0, {queue: ByCell([to_first])}, Role.AUXILIARY
                 )
 
     def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:
@@ -185,9 +187,15 @@ class StationDynamics(OpenDynamics):
 
     def joining(self, cells: np.ndarray, queue: int, count: int) -> tuple[np.ndarray | int, ByCell]:
         """How many of `count` customers a station admits, and what they do to its phase."""
-        lengths, limit, depth = cells[:, queue], self.limits[queue], self.depths[queue]
+        lengths, limit, homogeneous_from = (
+            cells[:, queue],
+            self.limits[queue],
+            self.homogeneous_from[queue],
+        )
         admitted = count if np.isinf(limit) else np.minimum(count, int(limit) - lengths)
-        choice = np.minimum(admitted, depth) * (depth + 1) + np.minimum(lengths, depth)
+        choice = np.minimum(admitted, homogeneous_from) * (homogeneous_from + 1) + np.minimum(
+            lengths, homogeneous_from
+        )
         return admitted, ByCell(self._joins[queue], choice)
 
     @cached_property
@@ -195,8 +203,8 @@ class StationDynamics(OpenDynamics):
         return [
             [
                 process.after_joining(length, count)
-                for count in range(min(self.largest_batch, process.depth) + 1)
-                for length in range(process.depth + 1)
+                for count in range(min(self.largest_batch, process.homogeneous_from) + 1)
+                for length in range(process.homogeneous_from + 1)
             ]
             for process in self.processes
         ]
@@ -215,5 +223,5 @@ class StationDynamics(OpenDynamics):
 
     def _ending(self, cells: np.ndarray, queue: int) -> tuple[np.ndarray, dict[int, ByCell]]:
         rates = [done.sum(axis=1) for done in self.processes[queue].done]
-        lengths = np.minimum(cells[:, queue], self.depths[queue])
+        lengths = np.minimum(cells[:, queue], self.homogeneous_from[queue])
         return self.speed(cells, queue), {queue: ByCell(rates, lengths)}

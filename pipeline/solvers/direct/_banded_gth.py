@@ -1,6 +1,12 @@
-"""Grassmann, Taksar and Heyman's elimination within the band of a chain in level order.
+"""The stationary vector of a banded chain, by an elimination that never subtracts.
 
-It never subtracts, so it weighs the parts of a chain rightly however rarely they communicate.
+Removing the last state k from the chain leaves the rates
+
+    qᵢⱼ + qᵢₖ qₖⱼ / Σₗ qₖₗ,    summed over l < k,
+
+and πₖ = Σᵢ πᵢ qᵢₖ / Σₗ qₖₗ brings it back. So the parts of a chain are weighed rightly however
+rarely they communicate. See Grassmann, Taksar and Heyman, "Regenerative Analysis and Steady State
+Distributions for Markov Chains", 1985.
 """
 
 import math
@@ -13,7 +19,7 @@ from pipeline._jit import kernel
 _NO_EXPONENT = -(2**62)
 
 
-class Band:
+class BandedChain:
     """An irreducible chain, whose moves go at most `back` states down and `ahead` states up."""
 
     def __init__(self, rates: sparse.csr_array) -> None:
@@ -56,7 +62,7 @@ def _eliminate(band: np.ndarray, back: int, ahead: int) -> None:
 
 @kernel
 def _weights(band: np.ndarray, back: int, ahead: int) -> np.ndarray:
-    """Exponents are kept apart, as a valley between two peaks may lie far below 1e-308."""
+    """Exponents are kept apart, as the states between two modes may lie far below 1e-308."""
     weights, exponents = np.ones(len(band)), np.zeros(len(band), np.int64)
     for state in range(1, len(band)):
         first, top, total = max(state - ahead, 0), _NO_EXPONENT, 0.0

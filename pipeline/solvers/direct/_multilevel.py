@@ -1,7 +1,12 @@
-"""Multilevel aggregation for a Markov chain, whose cost grows only as its size does.
+"""Multilevel aggregation for π Q = 0, whose cost grows only as the chain's size does.
 
-States with strong flows between them are merged, again and again, into smaller chains. The
-cycle with two Krylov steps on each level is Notay's K-cycle for aggregation multigrid.
+States with strong flows between them are merged, again and again, into smaller chains with rates
+
+    Q(I, J) = Σ xᵢ qᵢⱼ / Σ xᵢ,    over i in I and j in J,
+
+for the present guess x; see Horton and Leutenegger, "A Multi-Level Solution Algorithm for
+Steady-State Markov Chains", 1994. The cycle, with two Krylov steps for each aggregation, is the
+K-cycle of Notay and Vassilevski, "Recursive Krylov-Based Multigrid Cycles", 2008.
 """
 
 from collections import deque
@@ -47,7 +52,7 @@ class Coarsest:
         return x - x.sum() * self.estimate
 
 
-class Level:
+class Aggregation:
     """An irreducible chain and its aggregates, which share out their mass as `guess` does.
 
     `estimate` is a better guess at the stationary vector.
@@ -67,7 +72,7 @@ class Level:
         masses = np.bincount(self._group, weights)
         self._share = weights / masses[self._group]
         flows.data /= masses[flows.indices]
-        self._coarser = Level(flows, masses) if len(masses) > _COARSEST else Coarsest(flows)
+        self._coarser = Aggregation(flows, masses) if len(masses) > _COARSEST else Coarsest(flows)
         self.condition: float = self._coarser.condition
         self.estimate: np.ndarray = self._coarser.estimate[self._group] * self._share
         relax(self.equations, self.estimate, 2)

@@ -1,4 +1,10 @@
-"""The direct method: solve a truncated chain, and raise its caps until the answer settles."""
+"""The direct method: solve π Q = 0 on a truncated chain, and enlarge it until the answer settles.
+
+A move past the boundary is replaced by its compensation, which augments the truncation to a proper
+chain (Gibson and Seneta, "Augmented Truncations of Infinite Stochastic Matrices", 1987). The error
+is taken to fall as the probability at the boundary does. If that fell by the factor s in the last
+step, which changed a value by Δ, the value's error is estimated as SAFETY · Δ s / (1 - s).
+"""
 
 from typing import NamedTuple
 
@@ -9,15 +15,15 @@ from pipeline.chains._chain import Chain, build_chain
 from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.solvers._best_estimates import Budget, Tally
+from pipeline.solvers._best_estimates import BestEstimates, Budget
 from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._request import Estimate, Request, Unsolvable
 from pipeline.solvers.direct._stationary import stationary_vectors
-from pipeline.solvers.direct._truncation import Cut, raised
+from pipeline.solvers.direct._truncation import Boundary, raised
 
 SAFETY = 5.0
 ROUNDING = 1e-13
-# Past this share of probability at the cut, the answer says nothing of the real chain.
+# Past this share of probability at the boundary, the answer says nothing of the real chain.
 _UNSETTLED = 0.05
 _SMALLEST_SHARE = 1e-3
 _NOISE = 1e-17
@@ -30,46 +36,55 @@ class _Solution(NamedTuple):
     values: dict[str, np.ndarray]
     errors: dict[str, np.ndarray]  # of this truncation on its own
     masses: np.ndarray  # by cell
-    cut_mass: float  # of the states from which the truncation withholds a move
-    cut_moment: float  # the same, weighted by the cube of the level
+    boundary_mass: float  # of the states from which the truncation withholds a move
+    boundary_moment: float  # the same, weighted by the cube of the level
     top_level: int
     whole: bool
 
 
 def solve_directly(
-    dynamics: Dynamics, scale: float, point: int, request: Request, tally: Tally, budget: Budget
+    dynamics: Dynamics,
+    scale: float,
+    point: int,
+    request: Request,
+    best_estimates: BestEstimates,
+    budget: Budget,
 ) -> None:
     """Offer answers for one point."""
-    measuring = Measuring(dynamics, tally.values)
-    caps = dynamics.first_caps(scale)
-    cut, previous, seconds_a_state = Cut(caps, np.zeros(len(caps))), None, _SECONDS_A_STATE
+    measuring = Measuring(dynamics, best_estimates.values)
+    truncation_levels = dynamics.first_truncation(scale)
+    boundary, previous, seconds_a_state = (
+        Boundary(truncation_levels, np.zeros(len(truncation_levels))),
+        None,
+        _SECONDS_A_STATE,
+    )
     doubtful = dynamics.stability(scale) is Stability.UNKNOWN
     try:
         while True:
             began = solver_seconds()
-            chain = build_chain(dynamics, dynamics.cells_within(cut.caps))
+            chain = build_chain(dynamics, dynamics.cells_within(boundary.levels))
             step = f"a truncation of {chain.size:,} states"
             if reason := budget.refusal(step, seconds_a_state * chain.size, _bytes(chain)):
                 raise Unsolvable(reason)
-            solution = _solve(dynamics, chain, scale, measuring, request, cut, budget)
+            solution = _solve(dynamics, chain, scale, measuring, request, boundary, budget)
             if doubtful and dynamics.overloaded(chain.cells, solution.masses):
-                tally.unstable[point] = True
+                best_estimates.unstable[point] = True
                 return
             errors = _with_truncation_errors(solution, previous)
             method = f"direct ({chain.size:,} states)"
-            excess = tally.offer_one(point, Estimate(solution.values, errors, method))
+            excess = best_estimates.offer_one(point, Estimate(solution.values, errors, method))
             if excess <= 1:
                 return
-            if solution.whole or (previous is not None and previous.cut_mass < _NOISE):
+            if solution.whole or (previous is not None and previous.boundary_mass < _NOISE):
                 raise Unsolvable("rounding errors set the limit; loosen the tolerance")
             if chain.size > 50_000:
                 seconds_a_state = (solver_seconds() - began) / chain.size
-            fall = _wanted_fall(solution, excess, tally.tolerance)
-            extents, previous = dynamics.extents(chain.cells), solution
-            cut = raised(cut, extents, solution.masses, solution.cut_mass, fall)
+            fall = _wanted_fall(solution, excess, best_estimates.tolerance)
+            coordinates, previous = dynamics.coordinates(chain.cells), solution
+            boundary = raised(boundary, coordinates, solution.masses, solution.boundary_mass, fall)
     except (Unsolvable, TooLarge) as reason:
-        suspect = previous is not None and doubtful and previous.cut_mass > 1e-4
-        tally.advise([point], f"direct: {'the model may be unstable; ' * suspect}{reason}")
+        suspect = previous is not None and doubtful and previous.boundary_mass > 1e-4
+        best_estimates.advise([point], f"direct: {'the model may be unstable; ' * suspect}{reason}")
 
 
 def _bytes(chain: Chain) -> float:
@@ -84,24 +99,26 @@ def _solve(
     scale: float,
     measuring: Measuring,
     request: Request,
-    cut: Cut,
+    boundary: Boundary,
     budget: Budget,
 ) -> _Solution:
-    rates, escape = transition_rates(chain, scale, stand_ins=True)
+    rates, escape = transition_rates(chain, scale, augmented=True)
     start = chain.vector(part for part in dynamics.start() if chain.holds(part[0]))
     start[0] += not start.any()
     # A solve need not be much finer than its truncation.
-    precision = max(1e-3 * request.solver.tolerance, 0.01 * cut.expected_mass * bool(escape.any()))
-    guess = np.repeat(cut.guess(dynamics.extents(chain.cells)), np.diff(chain.grid.offset))
-    vectors = stationary_vectors(rates, start, guess, precision, budget, dynamics.has_one_peak())
-    # No truncation is surer than the states at its cut, even along a cap that has hardly moved.
+    precision = max(
+        1e-3 * request.solver.tolerance, 0.01 * boundary.expected_mass * bool(escape.any())
+    )
+    guess = np.repeat(boundary.guess(dynamics.coordinates(chain.cells)), np.diff(chain.grid.offset))
+    vectors = stationary_vectors(rates, start, guess, precision, budget, dynamics.is_unimodal())
+    # No truncation is surer than the states at its boundary, even where that has hardly moved.
     heavier = vectors[0] * (1 + SAFETY * (escape > 0))
     vectors = np.vstack([vectors, heavier / heavier.sum()])
     table = RewardTable(dynamics, chain, measuring.rewards, request.at)
     columns = table.columns(np.array([table.sums(vector) for vector in vectors]))
-    at_cut = np.add.reduceat(np.abs(vectors[0]) * (escape > 0), chain.grid.offset[:-1])
-    # The probability at the cut may belong in any bin of a histogram.
-    misplaced = at_cut.sum() * (np.arange(columns.shape[1]) >= table.unbinned)
+    at_boundary = np.add.reduceat(np.abs(vectors[0]) * (escape > 0), chain.grid.offset[:-1])
+    # The probability at the boundary may belong in any bin of a histogram.
+    misplaced = at_boundary.sum() * (np.arange(columns.shape[1]) >= table.unbinned)
     columns = np.concatenate([columns, columns[:1] * (1 + ROUNDING) + misplaced])
     found = measuring(np.full(len(columns), scale), table.by_name(columns))
     return _Solution(
@@ -110,8 +127,8 @@ def _solve(
             name: np.abs(v - v[0]).max(axis=0) + ROUNDING * abs(v[0]) for name, v in found.items()
         },
         masses=np.abs(np.add.reduceat(vectors[0], chain.grid.offset[:-1])),
-        cut_mass=float(at_cut.sum()),
-        cut_moment=float(at_cut @ (1.0 + chain.levels) ** 3),
+        boundary_mass=float(at_boundary.sum()),
+        boundary_moment=float(at_boundary @ (1.0 + chain.levels) ** 3),
         top_level=chain.top_level,
         whole=not escape.any(),
     )
@@ -120,30 +137,33 @@ def _solve(
 def _with_truncation_errors(
     solution: _Solution, previous: _Solution | None
 ) -> dict[str, np.ndarray]:
-    """The truncation's error falls about as the probability at the cut does."""
+    """The truncation's error falls about as the probability at the boundary does."""
     if solution.whole:
         return solution.errors
-    if previous is None or previous.cut_mass > _UNSETTLED:
+    if previous is None or previous.boundary_mass > _UNSETTLED:
         return {name: np.full_like(value, np.inf) for name, value in solution.values.items()}
     share = _SMALLEST_SHARE
-    if solution.cut_mass > _NOISE:
-        ratios = solution.cut_mass / previous.cut_mass, solution.cut_moment / previous.cut_moment
+    if solution.boundary_mass > _NOISE:
+        ratios = (
+            solution.boundary_mass / previous.boundary_mass,
+            solution.boundary_moment / previous.boundary_moment,
+        )
         share = max(share, *ratios)
     remaining = SAFETY * share / (1 - share) if share < 0.7 else np.inf
     errors = {}
     for name, value in solution.values.items():
         change = np.abs(value - previous.values[name]) + previous.errors[name] + 1e-300
         # What the smaller chain did not reach may lie mostly beyond this one too.
-        unreached = (previous.values[name] == 0) * solution.cut_mass * solution.top_level
-        # A reward may change only beyond both cuts, as a throughput does at a capacity.
-        unseen = solution.cut_mass * np.abs(value)
+        unreached = (previous.values[name] == 0) * solution.boundary_mass * solution.top_level
+        # A reward may change only beyond both boundaries, as a throughput does at a capacity.
+        unseen = solution.boundary_mass * np.abs(value)
         errors[name] = solution.errors[name] + remaining * change + unreached + unseen
     return errors
 
 
 def _wanted_fall(solution: _Solution, excess: float, tolerance: float) -> float:
-    """By what factor the probability at the cut should fall next."""
+    """By what factor the probability at the boundary should fall next."""
     if not np.isfinite(excess):
-        return max(50.0, solution.cut_mass / tolerance)
+        return max(50.0, solution.boundary_mass / tolerance)
     # One step can vouch for only so much, so a large excess takes two.
     return max(50.0, 8 * excess if excess * _SMALLEST_SHARE < 0.2 else excess / 20)

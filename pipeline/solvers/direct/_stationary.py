@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pipeline.chains._metastability import has_trap
+from pipeline.chains._metastability import is_metastable
 from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers._request import Unsolvable
-from pipeline.solvers.direct._banded_gth import Band
-from pipeline.solvers.direct._multilevel import Level
+from pipeline.solvers.direct._banded_gth import BandedChain
+from pipeline.solvers.direct._multilevel import Aggregation
 from pipeline.solvers.direct._relaxation import imbalance
 
 # Elimination is the quicker way up to this many operations in all, or this many a state.
@@ -29,7 +29,7 @@ def stationary_vectors(
     guess: np.ndarray,
     precision: float,
     budget: Budget,
-    one_peak: bool,
+    unimodal: bool,
 ) -> np.ndarray:
     """The best solution in row 0, and in further rows others that it cannot be told from.
 
@@ -39,27 +39,27 @@ def stationary_vectors(
     kept = _recurrent_states(rates, start)
     if len(kept) < len(start):
         rates = rates[kept][:, kept]
-    found = _solutions(rates, guess[kept], precision, budget, one_peak)
+    found = _solutions(rates, guess[kept], precision, budget, unimodal)
     vectors = np.zeros((len(found), len(start)))
     vectors[:, kept] = found
     return vectors
 
 
 def _solutions(
-    rates: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget, one_peak: bool
+    rates: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget, unimodal: bool
 ) -> list[np.ndarray]:
-    band = Band(rates)
-    is_quick = band.operations <= max(_FEW_OPERATIONS, _FEW_A_STATE * len(guess))
-    if is_quick and band.bytes < budget.bytes and np.isfinite(exact := band.stationary()).all():
+    banded = BandedChain(rates)
+    is_quick = banded.operations <= max(_FEW_OPERATIONS, _FEW_A_STATE * len(guess))
+    if is_quick and banded.bytes < budget.bytes and np.isfinite(exact := banded.stationary()).all():
         return [exact]
     inflow = sparse.csr_array(rates.T)
     found, condition = _iterate(inflow, guess, precision, budget)
-    if condition < _SLOW_MIXING and (one_peak or not has_trap(rates, int(found[0].argmax()))):
+    if condition < _SLOW_MIXING and (unimodal or not is_metastable(rates, int(found[0].argmax()))):
         return found
     # A truncation may be followed by larger ones, so it gets only a part of the time.
-    step, seconds = f"eliminating {len(guess):,} states", _SECONDS_AN_OPERATION * band.operations
-    refusal = budget.part(0.3).refusal(step, seconds, band.bytes)
-    if not refusal and np.isfinite(exact := band.stationary()).all():
+    step, seconds = f"eliminating {len(guess):,} states", _SECONDS_AN_OPERATION * banded.operations
+    refusal = budget.part(0.3).refusal(step, seconds, banded.bytes)
+    if not refusal and np.isfinite(exact := banded.stationary()).all():
         return [exact]
     if condition < _TOO_SLOW:
         others, condition = _iterate(inflow, np.geomspace(1, 1e-30, len(guess)), precision, budget)
@@ -97,31 +97,31 @@ def _iterate(
 
     That is infinite if the iteration does not converge.
     """
-    level = Level(inflow, Level(inflow, guess).estimate)
-    vector, change = level.estimate, np.inf
+    aggregation = Aggregation(inflow, Aggregation(inflow, guess).estimate)
+    vector, change = aggregation.estimate, np.inf
     for _ in range(_MAX_ROUNDS):
         previous, earlier = vector, change
         # A round that is expected only to confirm the one before can be short.
         reduction = _REDUCTION ** (0.5 if _REDUCTION * change < precision else 1)
-        residual = imbalance(level.equations, previous)
-        correction, converged = _correction(level, residual, reduction, budget)
+        residual = imbalance(aggregation.equations, previous)
+        correction, converged = _correction(aggregation, residual, reduction, budget)
         vector = previous + correction
         vector /= vector.sum()
         change = np.abs(vector - previous).sum()
         at_rounding = change < 1e-14 or earlier / 2 < change < 1e-12
         if at_rounding or (converged and change < precision):
-            return [vector, previous], level.condition
+            return [vector, previous], aggregation.condition
         if change > 0.5 or not converged:
-            level = Level(inflow, vector)
-            vector = vector if converged else level.estimate
+            aggregation = Aggregation(inflow, vector)
+            vector = vector if converged else aggregation.estimate
     return [vector, previous], np.inf
 
 
 def _correction(
-    level: Level, residual: np.ndarray, reduction: float, budget: Budget
+    aggregation: Aggregation, residual: np.ndarray, reduction: float, budget: Budget
 ) -> tuple[np.ndarray, bool]:
     goal = reduction * np.linalg.norm(residual)
-    for step, (correction, left) in enumerate(level.steps(residual), start=1):
+    for step, (correction, left) in enumerate(aggregation.steps(residual), start=1):
         converged = bool(np.linalg.norm(left) <= goal)
         if budget.seconds < 0 and len(residual) > 10_000:
             cause = f"a truncation of {len(residual):,} states ran out of time"

@@ -1,4 +1,12 @@
-"""The matrix G of first passages down one level, and the generator D[G] that goes with it."""
+"""The matrix G of first passages down one level, and the generator D[G] that goes with it.
+
+G is the least non-negative solution of G = Σ Aₖ Gᵏ. For the BMAP/G/1 queue that is
+
+    G = E exp(D[G] S),    D[G] = Σ Dₖ Gᵏ;
+
+see Lucantoni, "New Results on the Single Server Queue with a Batch Markovian Arrival Process",
+1991.
+"""
 
 from collections.abc import Callable
 

@@ -55,7 +55,7 @@ def around_one(coefficients: np.ndarray, terms: int) -> np.ndarray:
     return np.tensordot(binomials, coefficients, 1)
 
 
-def times(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def cauchy_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The product of two series of vectors or matrices, as long as the second."""
     return np.array(
         [
@@ -99,7 +99,7 @@ def last_column(matrix: np.ndarray) -> np.ndarray:
 
 
 def resolvent(rate: complex, Q: np.ndarray, block: int) -> np.ndarray:
-    """(rate I - Q)⁻¹ for a stack of Q. A single real one is block triangular, as for a `Law`."""
+    """(rate I - Q)⁻¹ for a stack of Q. A single real one may be block triangular."""
     size = Q.shape[-1]
     if size == 1:
         return 1 / (rate - Q)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Counts(NamedTuple):
+class Lengths(NamedTuple):
     """A distribution on 0, 1, ...: its first probabilities, and what lies past them.
 
     `rest` holds Σ (n - last)^k P(n) for k = 0, 1, 2 over the n not listed, where `last` is the last
@@ -19,8 +19,8 @@ class Counts(NamedTuple):
     def total(self) -> float:
         return float(self.head.sum() + self.rest[0])
 
-    def normalised(self) -> "Counts":
-        return Counts(self.head / self.total, self.rest / self.total)
+    def normalised(self) -> "Lengths":
+        return Lengths(self.head / self.total, self.rest / self.total)
 
     def excess(self, level: int) -> float:
         """E max(N - level, 0), for a level that is listed."""
@@ -45,13 +45,13 @@ class Counts(NamedTuple):
         return above[np.minimum(points, len(above) - 1).astype(int)]
 
 
-class Census(NamedTuple):
-    """The same as `Counts` at an arbitrary time, with a column for each arrival phase."""
+class JointLengths(NamedTuple):
+    """The same as `Lengths` at an arbitrary time, with a column for each arrival phase."""
 
     head: np.ndarray
     rest: np.ndarray
 
-    def seen(self, weights: np.ndarray, limit: int | None = None) -> Counts:
+    def seen(self, weights: np.ndarray, limit: int | None = None) -> Lengths:
         """The rates of finding n, for observers who come at `weights[j]` and count j more.
 
         Those who would find `limit` or more are left out.
@@ -61,13 +61,13 @@ class Census(NamedTuple):
         for shift, weight in enumerate(weights):
             spread[shift : shift + levels] += self.head @ weight
         if limit is not None:
-            return Counts(spread[:limit], np.zeros(3))
+            return Lengths(spread[:limit], np.zeros(3))
         mass, first, second = self.rest @ weights.T
         past = spread[levels - 1 :] * (shifts > 0) + mass
         rest = [past, first + shifts * past, second + 2 * shifts * first + shifts**2 * past]
-        return Counts(spread[:levels], np.sum(rest, axis=1))
+        return Lengths(spread[:levels], np.sum(rest, axis=1))
 
 
-def followers(D: np.ndarray) -> np.ndarray:
+def position_rates(D: np.ndarray) -> np.ndarray:
     """Row j holds, by phase, the rate of customers who have j of their own batch ahead of them."""
     return np.cumsum(D[:0:-1].sum(axis=2), axis=0)[::-1]

@@ -1,4 +1,12 @@
-"""Chains that go down one level at a time, by Ramaswami's recursion, which never subtracts."""
+"""Chains of M/G/1 type, which go down one level at a time, by a recursion that never subtracts.
+
+With Ā(k, n) the rates from level k into level n of the chain censored to the levels up to n,
+
+    πₙ = Σ πₖ Ā(k, n) (-Ā(n, n))⁻¹,    summed over k < n.
+
+See Ramaswami, "A Stable Recursion for the Steady State Vector in Markov Chains of M/G/1 Type",
+1988.
+"""
 
 from collections.abc import Callable
 
@@ -9,11 +17,11 @@ from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
 
-Blocks = Callable[[int], np.ndarray]
+BlockByLevel = Callable[[int], np.ndarray]
 
 
 def solve_levels(
-    top: int, into_top: np.ndarray, into: Blocks, down: Blocks, budget: Budget
+    top: int, into_top: np.ndarray, into: BlockByLevel, down: BlockByLevel, budget: Budget
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stationary vector up to a factor, level after level, and the top level's multiplier.
 

@@ -9,36 +9,36 @@ import numpy as np
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._inversion import Inversion, Wait
-from pipeline.solvers.matrix_analytic._queue_length import Census, Counts
+from pipeline.solvers.matrix_analytic._queue_length import JointLengths, Lengths
 from pipeline.solvers.matrix_analytic._support import ALIASES, with_queue_axes
 
 
 class Solution(ABC):
     """A queue in steady state.
 
-    `noise` bounds the absolute error of the probabilities of `census` that comes from the method.
-    `blur` does the same for the mean and the variance. `condition` magnifies rounding errors.
-    `capacity` is the length at which customers are turned away.
+    `probability_error` bounds the method's absolute error in `joint_lengths`, and `moment_errors`
+    that in the mean and the variance. `condition` magnifies rounding errors. `capacity` is the
+    length at which customers are turned away.
     """
 
-    followers: np.ndarray
+    position_rates: np.ndarray
     throughput: float
     utilization: float
     p_empty: float
     p_no_delay: float
-    noise = 1e-15
-    blur = (1e-15, 1e-15)
+    probability_error = 1e-15
+    moment_errors = (1e-15, 1e-15)
     condition = 1.0
     capacity: int | None = None
 
     @property
     @abstractmethod
-    def moments(self) -> Census:
-        """A census that is right in its first two moments."""
+    def moments(self) -> JointLengths:
+        """A distribution that is right in its first two moments."""
 
     @abstractmethod
-    def census(self, last: int) -> Census:
-        """A census that is right in its probabilities up to `last`, and in the mass beyond."""
+    def joint_lengths(self, last: int) -> JointLengths:
+        """A distribution that is right up to `last`, and in the mass beyond."""
 
     @property
     @abstractmethod
@@ -47,17 +47,17 @@ class Solution(ABC):
     def wait(self, virtual: bool) -> Wait:
         raise Unsolvable("of this queue's waits only the mean and p_no_delay are known")
 
-    def counts(self, epoch: str, census: Census) -> Counts:
+    def counts(self, epoch: str, joint_lengths: JointLengths) -> Lengths:
         """The number present at any time, before a batch arrives, or after a departure."""
         if epoch == "total":
-            return census.seen(np.ones((1, census.head.shape[1])))
+            return joint_lengths.seen(np.ones((1, joint_lengths.head.shape[1])))
         if epoch == "arrival":
-            return census.seen(self.followers[:1]).normalised()
+            return joint_lengths.seen(self.position_rates[:1]).normalised()
         # As many leave n behind as find n ahead of them.
-        return census.seen(self.followers, self.capacity).normalised()
+        return joint_lengths.seen(self.position_rates, self.capacity).normalised()
 
 
-class Reader:
+class MeasureReader:
     """Reads measures off a solution whose times are multiples of `unit`."""
 
     def __init__(self, solution: Solution, unit: float, request: Request, budget: Budget) -> None:
@@ -67,8 +67,8 @@ class Reader:
         self._inversions: dict[bool, Inversion] = {}
 
     @cached_property
-    def _census(self) -> Census:
-        return self._solution.census(int(self._at["n"].max()))
+    def _joint(self) -> JointLengths:
+        return self._solution.joint_lengths(int(self._at["n"].max()))
 
     def read(self, measure: str) -> tuple[np.ndarray, np.ndarray]:
         """The value, and the part of its error that a second solve would not show."""
@@ -79,23 +79,23 @@ class Reader:
     def _read(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
         solution, unit = self._solution, self._unit
         subject, _, statistic = name.rpartition("_")
-        blur = solution.blur[statistic == "variance"]
+        moment_errors = solution.moment_errors[statistic == "variance"]
         if name in ("p_empty", "p_no_delay", "utilization"):
-            return getattr(solution, name), blur
+            return getattr(solution, name), moment_errors
         if name == "throughput":
-            return solution.throughput / unit, blur * solution.throughput / unit
+            return solution.throughput / unit, moment_errors * solution.throughput / unit
         if name == "wait_mean":
-            return solution.wait_mean * unit, blur * unit
+            return solution.wait_mean * unit, moment_errors * unit
         if name == "sojourn_mean":
             return solution.counts(
                 "total", solution.moments
-            ).mean / solution.throughput * unit, blur * unit
+            ).mean / solution.throughput * unit, moment_errors * unit
         if "wait" in name:
             return self._read_wait(name.startswith("virtual"), statistic)
         if statistic in ("mean", "variance"):
-            return getattr(solution.counts(subject, solution.moments), statistic), blur
-        probabilities = getattr(solution.counts(subject, self._census), statistic)(self._at["n"])
-        return np.clip(probabilities, 0, 1), solution.noise
+            return getattr(solution.counts(subject, solution.moments), statistic), moment_errors
+        probabilities = getattr(solution.counts(subject, self._joint), statistic)(self._at["n"])
+        return np.clip(probabilities, 0, 1), solution.probability_error
 
     def _read_wait(
         self, virtual: bool, statistic: str

@@ -15,15 +15,15 @@ from pipeline.models._components._service_process import station_process
 from pipeline.models._components._station import MSP
 from pipeline.models._kinds._queue import Queue
 from pipeline.solvers._request import Estimate, Request, Unsolvable
-from pipeline.solvers.matrix_analytic._bmap_g_1._finite import Bounded
-from pipeline.solvers.matrix_analytic._bmap_g_1._infinite import Unbounded
+from pipeline.solvers.matrix_analytic._bmap_g_1._finite import FiniteQueue
+from pipeline.solvers.matrix_analytic._bmap_g_1._infinite import InfiniteQueue
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
-from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import law
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import service_transform
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
-from pipeline.solvers.matrix_analytic._bmap_msp_c._solution import Markovian
+from pipeline.solvers.matrix_analytic._bmap_msp_c._solution import PhaseStation
 from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
-from pipeline.solvers.matrix_analytic._solution import Reader, Solution
+from pipeline.solvers.matrix_analytic._solution import MeasureReader, Solution
 from pipeline.solvers.matrix_analytic._support import METHOD, needs_embedded_chain
 
 # The mean time between completions in each solve; no two differ by a power of two.
@@ -31,9 +31,9 @@ _PACES = (1.0, 1.37, 1.17, 1.71, 1.53, 1.29, 1.87)
 _MARGIN = 32
 _ROUNDING = 64 * np.finfo(float).eps
 _LARGE_CAPACITY = 2000
-_ADVICE = "rounding or a kink in a distribution limits the accuracy; loosen solver.tolerance"
+_ADVICE = "rounding or a discontinuity limits the accuracy; loosen solver.tolerance"
 
-_Readings = dict[str, tuple[np.ndarray, np.ndarray]]
+_Values = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def solve_queue(model: Queue, scale: float, request: Request) -> Estimate:
@@ -52,10 +52,12 @@ def _solve_until_settled(model: Queue, process: ArrivalProcess, request: Request
     # No method can do better: the load itself is rounded.
     floor = _ROUNDING / max(abs(1 - load), 1 / (model.capacity or np.inf))
 
-    def read(refinement: int) -> _Readings:
+    def read(refinement: int) -> _Values:
         unit = 1 / (rate * _PACES[refinement])
         D = _batch_matrices(process, model.capacity, budget) * unit
-        reader = Reader(_solution(model, D, unit, refinement, load, budget), unit, request, budget)
+        reader = MeasureReader(
+            _solution(model, D, unit, refinement, load, budget), unit, request, budget
+        )
         return {name: reader.read(name) for name in request.measures}
 
     times = model._times().values()
@@ -75,7 +77,7 @@ def _allowed(value: np.ndarray, request: Request) -> np.ndarray:
     return request.solver.tolerance * np.maximum(np.abs(value), SMALLEST_SCALE)
 
 
-def _compared(last: _Readings, previous: _Readings, floor: float, request: Request) -> Estimate:
+def _compared(last: _Values, previous: _Values, floor: float, request: Request) -> Estimate:
     values, errors = {}, {}
     for name, (value, own) in last.items():
         other, others = previous[name]
@@ -87,7 +89,7 @@ def _compared(last: _Readings, previous: _Readings, floor: float, request: Reque
     return Estimate(values, errors, METHOD, _ADVICE)
 
 
-def _settled(estimate: Estimate, last: _Readings, request: Request) -> bool:
+def _settled(estimate: Estimate, last: _Values, request: Request) -> bool:
     """Whether every error is within the tolerance, or is not one that a finer rule would lower."""
     for name, value in estimate.values.items():
         allowed = _allowed(value, request)
@@ -115,10 +117,14 @@ def _solution(
         return _with_phases(model, D, unit, load, budget)
     if capacity is not None and not needs_embedded_chain(model):
         return _with_phases(model, D, unit, load, budget)
-    ordinary = law(service, unit, refinement)
-    first = ordinary if model.first_service is None else law(model.first_service, unit, refinement)
+    ordinary = service_transform(service, unit, refinement)
+    first = (
+        ordinary
+        if model.first_service is None
+        else service_transform(model.first_service, unit, refinement)
+    )
     server = Server(D, ordinary, first, budget)
-    return Unbounded(server) if capacity is None else Bounded(server, capacity)
+    return InfiniteQueue(server) if capacity is None else FiniteQueue(server, capacity)
 
 
 def _with_phases(model: Queue, D: np.ndarray, unit: float, load: float, budget: Budget) -> Solution:
@@ -130,7 +136,7 @@ def _with_phases(model: Queue, D: np.ndarray, unit: float, load: float, budget: 
     )
     blocks, capacity = StationBlocks(D, process), model.capacity
     if capacity is not None and capacity > _LARGE_CAPACITY + blocks.regular and load < 0.999:
-        endless = Markovian(blocks, model.servers, None, budget)
+        endless = PhaseStation(blocks, model.servers, None, budget)
         if endless.ends_before(capacity):
             return endless
-    return Markovian(blocks, model.servers, capacity, budget)
+    return PhaseStation(blocks, model.servers, capacity, budget)

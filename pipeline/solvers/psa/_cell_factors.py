@@ -1,4 +1,9 @@
-"""Factors of Q₀ within a cell, worked out once for each regime."""
+"""LU factors of Q₀ within a cell, worked out once for each regime.
+
+The recursion solves x A = b in every cell at every order, where -A is Q₀'s diagonal block. A is an
+M-matrix, so each pivot can be taken as a sum of positive rates, as in Grassmann, Taksar and Heyman,
+"Regenerative Analysis and Steady State Distributions for Markov Chains", 1985.
+"""
 
 from typing import NamedTuple
 

@@ -13,7 +13,7 @@ from pipeline.solvers._request import Curve, Request, Unsolvable
 from pipeline.solvers._scales import time_scales
 from pipeline.solvers.psa._epsilon import accelerate
 from pipeline.solvers.psa._error_estimate import credible, evaluate
-from pipeline.solvers.psa._order_control import Schedule
+from pipeline.solvers.psa._order_control import OrderControl
 from pipeline.solvers.psa._recursion import Recursion
 
 
@@ -41,7 +41,7 @@ def inspect_series(model: Model, request: Request, order: int, G: float | None) 
     budget = Budget(solver.budget_seconds, 1e9 * solver.budget_gigabytes)
     recursion = Recursion(dynamics, transformation, scale, [measure], request.at, budget.bytes)
     with np.errstate(all="ignore"):
-        Schedule(recursion, budget, G).bring_to(order)
+        OrderControl(recursion, budget, G).bring_to(order)
         values, errors = evaluate(recursion, measuring, np.ones(1))
     table, series = recursion.table, recursion.coefficients
     accelerated = accelerate(series, np.ones(1), order + 1)[0]

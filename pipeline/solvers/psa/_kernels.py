@@ -5,7 +5,9 @@ of order r follow from
 
     (1 + G) yₖ[r] = G yₖ[r - 1] + yₖ₋₁[r - 1],    x[r] Q₀ = -Σ yₖ[r] Qₖ,
 
-and as Q₀ never rises, x[r] is found level by level from the top.
+and as Q₀ never rises, x[r] is found level by level from the top. See Koole, "On the Power Series
+Algorithm", 1994, and van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing
+Networks", 1995.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +16,7 @@ import numpy as np
 
 from pipeline._jit import inlined, kernel
 from pipeline.chains._blocks import Blocks
-from pipeline.chains._chain import STAYS, Grid
+from pipeline.chains._chain import STAYS, StateLayout
 from pipeline.chains._rewards import Weights
 from pipeline.chains._row_index import MISSING
 from pipeline.solvers.psa._cell_factors import Factors
@@ -26,25 +28,25 @@ MAX_SWEEPS = 100_000
 _RUN = 512
 
 # Indices are widened to 64 bits at each call, so that each part is compiled once.
-Index = int | np.int64
+Position = int | np.int64
 
 
 class Operator(NamedTuple):
     """Q(γ) on a chain, ready for the recursion."""
 
-    grid: Grid
+    grid: StateLayout
     blocks: Blocks
     terms: Terms
     outflow: np.ndarray
     cell_factors: Factors
-    order: np.ndarray  # of the cells, so that within a level moves lead forward where possible
+    sequence: np.ndarray  # of the cells, so that within a level moves lead forward where possible
     cyclic: bool  # whether some do not
     closure: np.ndarray  # gives level 0 from its inflow and the rest's mass by environment phase
-    reach: int
+    largest_jump: int
 
 
 @inlined
-def _span(start: np.ndarray, index: Index) -> Any:
+def _span(start: np.ndarray, index: Position) -> Any:
     # Unsigned indices spare Numba's test for negative ones.
     at = np.uint64(index)
     return range(np.uint64(start[at]), np.uint64(start[at + np.uint64(1)]))
@@ -58,7 +60,7 @@ def _add_product(
     to: int,
     rate: float,
     blocks: Blocks,
-    block: Index,
+    block: Position,
 ) -> None:
     begin, into = np.uint64(at), np.uint64(to)
     for entry in _span(blocks.start, block):
@@ -67,7 +69,7 @@ def _add_product(
 
 
 @inlined
-def _solve(x: np.ndarray, at: int, factors: Factors, index: Index) -> None:
+def _solve(x: np.ndarray, at: int, factors: Factors, index: Position) -> None:
     _add_product(x, at, x, at, 1.0, factors.steps, index)
     shift = np.uint64(at - factors.first[index])
     for phase in _span(factors.first, index):
@@ -76,7 +78,13 @@ def _solve(x: np.ndarray, at: int, factors: Factors, index: Index) -> None:
 
 @inlined
 def _pass_on(
-    x: np.ndarray, cell: Index, grid: Grid, terms: Terms, blocks: Blocks, first: int, last: int
+    x: np.ndarray,
+    cell: Position,
+    grid: StateLayout,
+    terms: Terms,
+    blocks: Blocks,
+    first: int,
+    last: int,
 ) -> None:
     """Add the cell's flow, by the groups `first` to `last` of Q₀, to the cells it goes to."""
     group, neighbours = grid.regime[cell] * GROUPS, grid.neighbour_start[cell]
@@ -153,14 +161,14 @@ def _descend_with_cycles(op: Operator, level_factors: Factors, x: np.ndarray, to
 def _descend(op: Operator, x: np.ndarray, top: int) -> None:
     grid, terms, blocks, factors = op.grid, op.terms, op.blocks, op.cell_factors
     for place in range(grid.level_start[top + 1] - grid.level_start[1] - 1, -1, -1):
-        cell = np.int64(op.order[place])
+        cell = np.int64(op.sequence[place])
         _solve(x, grid.offset[cell], factors, np.int64(grid.regime[cell]))
         _pass_on(x, cell, grid, terms, blocks, ACROSS, DOWN)
 
 
 @inlined
 def _fold(
-    grid: Grid, weights: Weights, x: np.ndarray, first: Index, end: int, sums: np.ndarray
+    grid: StateLayout, weights: Weights, x: np.ndarray, first: Position, end: int, sums: np.ndarray
 ) -> None:
     """Add these cells to `sums`, whose last row is for the constant reward 1."""
     by_cell, by_state, bins = weights
@@ -207,9 +215,11 @@ def compute_orders(
     bottom, phases = grid.offset[ground], len(environment)
     given, run = np.empty(bottom + phases), np.empty(sums.shape[1:])
     for order in range(first_order, last_order + 1):
-        top = min(order * op.reach, highest)
+        top = min(order * op.largest_jump, highest)
         if order:
-            _raise_order(op, x, y, G, grid.level_start[min((order - 1) * op.reach, highest) + 1])
+            _raise_order(
+                op, x, y, G, grid.level_start[min((order - 1) * op.largest_jump, highest) + 1]
+            )
         if level_factors is None:
             _descend(op, x, top)
         else:
@@ -239,7 +249,7 @@ def compute_orders(
 
 
 @inlined
-def _strided_sum(x: np.ndarray, first: Index, end: int, step: int) -> float:
+def _strided_sum(x: np.ndarray, first: Position, end: int, step: int) -> float:
     total = 0.0
     for begin in range(first, end, _RUN * step):
         run = 0.0

@@ -1,4 +1,4 @@
-"""Preparing a chain for the recursion: the order of the sweep, factors, and level 0."""
+"""Preparing a chain for the recursion: the sequence of the sweep, factors, and level 0."""
 
 import numpy as np
 from scipy import sparse
@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
-from pipeline.chains._chain import NO_PARENT, Chain, Grid, Slots
+from pipeline.chains._chain import NO_PARENT, Chain, MoveTable, StateLayout
 from pipeline.chains._generator import Rates, write_out
 from pipeline.chains._row_index import starts
 from pipeline.solvers._request import Unsolvable
@@ -23,20 +23,22 @@ _NEVER_DESCENDS = (
 
 def prepare(chain: Chain, transformation: str, scale: float, phases: int) -> Operator:
     """`phases` is the size of the environment."""
-    terms, reach = transform(chain, transformation, scale)
+    terms, largest_jump = transform(chain, transformation, scale)
     grid = chain.grid
     factors, outflow = factor_cells(terms, chain.blocks, starts(chain.components.prod(axis=1)))
     stuck = ~np.isfinite(np.add.reduceat(factors.scale, factors.first[:-1]))
     if stuck[grid.regime[grid.level_start[1] :]].any():
         raise Unsolvable(_NEVER_DESCENDS)
-    order, cyclic = _sweep_order(grid, terms)
+    sequence, cyclic = _sweep_sequence(grid, terms)
     closure = _closure(chain, terms, phases)
-    return Operator(grid, chain.blocks, terms, outflow, factors, order, cyclic, closure, reach)
+    return Operator(
+        grid, chain.blocks, terms, outflow, factors, sequence, cyclic, closure, largest_jump
+    )
 
 
 def _level_rates(chain: Chain, terms: Terms, level: int) -> Rates:
     """Q₀ within a level, and its rates down."""
-    slots = Slots(
+    slots = MoveTable(
         start=terms.start[::GROUPS].copy(),
         rate=terms.rate * (terms.power == 0),
         block=terms.block,
@@ -69,23 +71,23 @@ def _closure(chain: Chain, terms: Terms, phases: int) -> np.ndarray:
 
 
 @kernel
-def _sweep_order(grid: Grid, terms: Terms) -> tuple[np.ndarray, bool]:
-    """The cells above level 0 in the reverse of an order in which Q₀ leads forward, if any."""
+def _sweep_sequence(grid: StateLayout, terms: Terms) -> tuple[np.ndarray, bool]:
+    """The cells above level 0 in the reverse of a sequence in which Q₀ leads forward, if any."""
     waiting = np.zeros(len(grid.regime), np.int32)
     ground = grid.level_start[1]
     for cell in range(ground, len(waiting)):
         group = grid.regime[cell] * GROUPS
         for term in range(terms.start[group + ACROSS], terms.start[group + DOWN]):
             waiting[grid.neighbour[grid.neighbour_start[cell] + terms.column[term]]] += 1
-    order, ready = np.empty(len(waiting) - ground, np.int32), np.empty(len(waiting), np.int32)
+    sequence, ready = np.empty(len(waiting) - ground, np.int32), np.empty(len(waiting), np.int32)
     for level in range(1, len(grid.level_start) - 1):
         place = grid.level_start[level + 1] - ground
-        # Cells keep their own order, which is that of memory, unless they have to wait.
+        # Cells keep their own sequence, which is that of memory, unless they have to wait.
         for reached in range(grid.level_start[level], grid.level_start[level + 1]):
             ready[0], count = reached, int(waiting[reached] == 0)
             while count:
                 count, place = count - 1, place - 1
-                order[place] = cell = ready[count]
+                sequence[place] = cell = ready[count]
                 group = grid.regime[cell] * GROUPS
                 for term in range(terms.start[group + ACROSS], terms.start[group + DOWN]):
                     to = grid.neighbour[grid.neighbour_start[cell] + terms.column[term]]
@@ -93,8 +95,8 @@ def _sweep_order(grid: Grid, terms: Terms) -> tuple[np.ndarray, bool]:
                     if waiting[to] == 0 and to < reached:
                         ready[count], count = to, count + 1
         if place != grid.level_start[level] - ground:
-            return order, True
-    return order, False
+            return sequence, True
+    return sequence, False
 
 
 class LevelFactors:

@@ -1,7 +1,9 @@
-"""How far a series is taken at each step, and with which G.
+"""How far a series is taken at each step, and the parameter G of its conformal mapping.
 
-Both depend on the model alone, until the budget runs low. So a point's value does not depend on
-which other loads are asked for.
+The mapping θ = (1 + G) γ / (1 + G γ) moves singularities on the negative axis out of the unit disc;
+see van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks", 1995. G is
+raised whenever the coefficients grow. Both G and the orders depend on the model alone, until the
+budget runs low. So a point's value does not depend on which other loads are asked for.
 """
 
 from collections.abc import Iterator
@@ -20,7 +22,7 @@ MAX_ORDER = 1200
 SMALLEST_G = 0.1
 MAX_RESTARTS = 14
 TOLERATED_GROWTH = 10.0
-# Work counts coefficients. This much costs no more than building a chain and reading its series.
+# Work counts coefficients. This much costs no more than building a chain and its approximants.
 _SMALL_WORK = 20_000
 
 
@@ -31,12 +33,14 @@ def stalled(order: int) -> str:
     )
 
 
-class Schedule:
+class OrderControl:
     """Drives a recursion within a budget. Raises `Unsolvable` when it can go no further."""
 
     def __init__(self, recursion: Recursion, budget: Budget, G: float | None = None) -> None:
         self._recursion, self._budget = recursion, budget
-        self._reach = recursion.dynamics.reach() if recursion.transformation == "load" else 1
+        self._largest_jump = (
+            recursion.dynamics.largest_jump() if recursion.transformation == "load" else 1
+        )
         self._restarts = MAX_RESTARTS if G is None else 0
         self._seconds_each = 0.0
         self._works = self._bytes = np.zeros(0)
@@ -60,7 +64,7 @@ class Schedule:
         if reason := self._refusal(order):
             raise Unsolvable(reason)
         began, work = solver_seconds(), self._work_left(order)
-        recursion.build(order * self._reach)
+        recursion.build(order * self._largest_jump)
         while recursion.order < order:
             if work > 100 * _SMALL_WORK and self._budget.seconds < 0:
                 raise Unsolvable(f"order {order} ran out of time; raise solver.budget_seconds")
@@ -77,8 +81,8 @@ class Schedule:
     def _work(self, order: int) -> float:
         if order >= len(self._works):
             dynamics = self._recursion.dynamics
-            census = dynamics.census(order * self._reach)
-            cells, states = (np.cumsum(counts)[:: self._reach] for counts in census)
+            by_level = dynamics.count_by_level(order * self._largest_jump)
+            cells, states = (np.cumsum(counts)[:: self._largest_jump] for counts in by_level)
             self._works = np.cumsum(states + 2 * cells)
             self._bytes = series_bytes(cells, states, dynamics.counter_count())
         return self._works[order] if order >= 0 else 0.0
@@ -99,7 +103,7 @@ class Schedule:
         return min(int(soon), 2 * done + 10)
 
     def _order_after(self, order: int) -> int:
-        # By the power law so far, because a census may have to list the states.
+        # By the power law so far, because counting the states may mean listing them.
         done = self._work(order)
         power = np.log(done / self._work(order - 2)) / np.log(order / (order - 2))
         factor = (2.5 + 5 * _SMALL_WORK / done) ** (1 / power)

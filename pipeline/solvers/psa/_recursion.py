@@ -9,7 +9,7 @@ from pipeline.chains._dynamics import Dynamics, Role
 from pipeline.chains._rewards import RewardTable
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._kernels import Operator, compute_orders
-from pipeline.solvers.psa._minimum_order import longest_rise, sight, valley
+from pipeline.solvers.psa._minimum_order import largest_jump_seen, metastability, minimum_order
 from pipeline.solvers.psa._operator import LevelFactors, prepare
 
 
@@ -25,7 +25,7 @@ class Recursion:
         at: Mapping[str, np.ndarray],
         max_bytes: float,
     ) -> None:
-        if obstacle := dynamics.series_obstacle() or valley(dynamics, scale):
+        if obstacle := dynamics.series_obstacle() or metastability(dynamics, scale):
             raise Unsolvable(obstacle)
         self.dynamics = dynamics
         self.transformation = transformation
@@ -33,7 +33,7 @@ class Recursion:
         self.level_factors = LevelFactors(max_bytes / 3)
         self._rewards, self._at = rewards, at
         self._environment = dynamics.environment()
-        self.sight = sight(dynamics, transformation)
+        self.minimum_order = minimum_order(dynamics, transformation)
         self.restart(0.0)
 
     def restart(self, G: float) -> None:
@@ -64,8 +64,8 @@ class Recursion:
         if len(self._y) not in (0, len(op.outflow) - 1):
             # A longer rise has come into view, and its power of γ has no history.
             self.restart(self.G)
-        if np.isinf(self.sight.threshold):
-            self.sight = self.sight._replace(gap=longest_rise(self.chain))
+        if np.isinf(self.minimum_order.threshold):
+            self.minimum_order = self.minimum_order._replace(gap=largest_jump_seen(self.chain))
 
     def advance(self, order: int) -> None:
         """Continue to this order, whose levels the chain must hold."""

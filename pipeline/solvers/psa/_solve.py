@@ -3,11 +3,11 @@
 import numpy as np
 
 from pipeline.chains._dynamics import Dynamics, TooLarge
-from pipeline.solvers._best_estimates import Budget, Tally, excess_of
+from pipeline.solvers._best_estimates import BestEstimates, Budget, excess_of
 from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.psa._error_estimate import credible, evaluate, shared_rounding
-from pipeline.solvers.psa._order_control import Schedule, stalled
+from pipeline.solvers.psa._order_control import OrderControl, stalled
 from pipeline.solvers.psa._recursion import Recursion
 
 # A point is given up when its error has not fallen for this many orders, and half of all.
@@ -21,7 +21,7 @@ def solve_by_series(
     scales: np.ndarray,
     points: np.ndarray,
     request: Request,
-    tally: Tally,
+    best_estimates: BestEstimates,
     budget: Budget,
     max_work: float = np.inf,
 ) -> None:
@@ -29,35 +29,35 @@ def solve_by_series(
 
     With `max_work`, stop quietly before computing more coefficients than that.
     """
-    measuring = Measuring(dynamics, tally.values)
+    measuring = Measuring(dynamics, best_estimates.values)
     unit = 1 / (dynamics.load() or 1) if transformation == "load" else float(scales[points[0]])
     best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
     try:
         recursion = Recursion(
             dynamics, transformation, unit, measuring.rewards, request.at, budget.bytes
         )
-        unseen = (
-            min(5 * (recursion.sight.threshold + recursion.sight.gap), 300)
+        latest_onset = (
+            min(5 * (recursion.minimum_order.threshold + recursion.minimum_order.gap), 300)
             + request.at.get("n", np.zeros(1)).max()
         )
-        for order in Schedule(recursion, budget).orders(max_work):
+        for order in OrderControl(recursion, budget).orders(max_work):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
-            excess = excess_of(values, errors, tally.tolerance)
+            excess = excess_of(values, errors, best_estimates.tolerance)
             errors = {name: credible(values[name], error) for name, error in errors.items()}
-            tally.offer(points, values, errors, method, excess)
+            best_estimates.offer(points, values, errors, method, excess)
             if excess.max() <= 1:
                 return
             improved = excess < best[points] / 3
             best[points[improved]], best_order[points[improved]] = excess[improved], order
-            hopeless = (excess > 1) & (order > 2 * best_order[points] + unseen + _PATIENCE)
-            tally.advise(points[hopeless], f"psa ({transformation}): {stalled(order)}")
-            least = shared_rounding(recursion) / tally.tolerance
+            hopeless = (excess > 1) & (order > 2 * best_order[points] + latest_onset + _PATIENCE)
+            best_estimates.advise(points[hopeless], f"psa ({transformation}): {stalled(order)}")
+            least = shared_rounding(recursion) / best_estimates.tolerance
             rounded = (excess > 1) & (excess < 2 * least) & (least > 1)
-            tally.advise(points[rounded], f"psa ({transformation}): {_ROUNDED}")
+            best_estimates.advise(points[rounded], f"psa ({transformation}): {_ROUNDED}")
             points = points[(excess > 1) & ~hopeless & ~rounded]
             if not len(points):
                 return
     except (Unsolvable, TooLarge) as reason:
         if np.isinf(max_work):
-            tally.advise(points, f"psa ({transformation}): {reason}")
+            best_estimates.advise(points, f"psa ({transformation}): {reason}")

@@ -9,14 +9,14 @@ from pipeline.chains._dynamics import Dynamics, TooLarge
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
 from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers.uniformization._steps import Levels, Matrix
+from pipeline.solvers.uniformization._steps import LevelLayout, StepMatrix
 
 # A diagonal this full is quicker to run through, zeros and all, than its entries are to look up.
 _FULL_ENOUGH = 0.15
 _TILE = 512
 
 
-class Band:
+class LevelWindow:
     """The levels from `low` to `high`. In its arrays they count from `self.low`."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Band:
         self.levels = self._levels(between.indptr)
         self.table = RewardTable(dynamics, chain, *rewards)
 
-    def _levels(self, row_start: np.ndarray) -> Levels:
+    def _levels(self, row_start: np.ndarray) -> LevelLayout:
         grid, state = self.chain.grid, self.chain.level_offset[self.low :]
         own = np.arange(len(state) - 1)
         lowest, highest = own.copy(), own.copy()
@@ -53,7 +53,7 @@ class Band:
             for result, extreme in ((lowest, np.minimum), (highest, np.maximum)):
                 farthest = extreme.reduceat(self._target, row_start[state[moving]])
                 result[moving] = extreme(moving, np.searchsorted(state, farthest, "right") - 1)
-        return Levels(
+        return LevelLayout(
             state,
             grid.level_start[self.low :],
             grid.offset,
@@ -61,7 +61,7 @@ class Band:
             np.maximum.accumulate(highest),
         )
 
-    def matrix(self, rate: float) -> Matrix:
+    def matrix(self, rate: float) -> StepMatrix:
         """I + Q / rate."""
         size, value = self.chain.size, self._rates / rate
         shifted = self._target - self._source + size
@@ -80,7 +80,7 @@ class Band:
         source = self._source[~whole]
         places = np.searchsorted(source, leaving)
         source = np.insert(source, places, leaving)
-        return Matrix(
+        return StepMatrix(
             padding=int(np.abs(offsets).max()),
             offsets=offsets,
             tiles=tiles,

@@ -1,4 +1,10 @@
-"""Poisson probabilities that neither underflow nor lose digits when the mean is large."""
+"""Poisson probabilities that neither underflow nor lose digits when the mean is large.
+
+    log P(n) = (n - m) - n log(n / m) - (log n! - n log n + n),
+
+whose last part is Stirling's series. See Loader, "Fast and Accurate Computation of Binomial
+Probabilities", 2000.
+"""
 
 import math
 

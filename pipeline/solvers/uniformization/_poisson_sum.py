@@ -1,7 +1,9 @@
-"""From the steps of a walk to values at given times, with errors.
+"""Transient values with error bounds, as Poisson-weighted sums over the power iteration.
 
-See Le Ny and Sericola, "Transient Analysis of the BMAP/PH/1 Queue". The value at time t is the
-mean over a Poisson number of steps, so one walk serves all times.
+    E f(X(t)) = Σₖ exp(-Λt) (Λt)ᵏ / k! · pₖ f,
+
+so one iteration serves all times. The error is the Poisson weight left out and the mass given up,
+times a bound on f. See Le Ny and Sericola, "Transient Analysis of the BMAP/PH/1 Queue", 2002.
 """
 
 from typing import NamedTuple
@@ -11,14 +13,14 @@ import numpy as np
 from pipeline._status import SMALLEST_SCALE
 from pipeline.solvers._best_estimates import Budget
 from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
-from pipeline.solvers.uniformization._power_iteration import RateTooLow, Walk
+from pipeline.solvers.uniformization._power_iteration import PowerIteration, RateTooLow
 
 _ROUNDING = 4 * np.finfo(float).eps
 # The entries multiplied, and the numbers recorded, between two looks at the clock.
 _WORK, _HISTORY = 5e7, 2**20
 
 
-class Mixture(NamedTuple):
+class PoissonSum(NamedTuple):
     """A row for each time; a column for each of the rewards' numbers, then for the mass left."""
 
     values: np.ndarray
@@ -27,78 +29,82 @@ class Mixture(NamedTuple):
     advice: str
 
 
-def mix(
-    walk: Walk, times: np.ndarray, tolerance: float, stop_mass: float, budget: Budget
-) -> Mixture:
-    """Walk as far as the last time needs, or until the mass is down to `stop_mass`."""
+def poisson_sum(
+    iteration: PowerIteration, times: np.ndarray, tolerance: float, stop_mass: float, budget: Budget
+) -> PoissonSum:
+    """Iterate as far as the last time needs, or until the mass is down to `stop_mass`."""
     while True:
         try:
-            return _Mixer(walk, times, tolerance).run(stop_mass, budget)
+            return _Summation(iteration, times, tolerance).run(stop_mass, budget)
         except RateTooLow:
-            walk.restart()
+            iteration.restart()
 
 
-class _Mixer:
-    def __init__(self, walk: Walk, times: np.ndarray, tolerance: float) -> None:
-        self._walk, self._tolerance = walk, tolerance
-        self._means = np.minimum(walk.rate * times, 1e18)
+class _Summation:
+    def __init__(self, iteration: PowerIteration, times: np.ndarray, tolerance: float) -> None:
+        self._iteration, self._tolerance = iteration, tolerance
+        self._means = np.minimum(iteration.rate * times, 1e18)
         self._horizon = float(poisson_range(self._means, 1e-30)[1].max())
-        self._bounds = self._largest = np.ones(len(walk.band.table.poles) + 1)
+        self._bounds = self._largest = np.ones(len(iteration.window.table.poles) + 1)
         self._signed = np.zeros(len(self._bounds), dtype=bool)
-        self._measure_band()
+        self._bound_rewards()
         self._epsilon = self._affordable / 64
         self._first, self._last = poisson_range(self._means, self._epsilon)
-        self._sums = np.zeros((len(times), walk.band.table.sum_count + 2))
+        self._sums = np.zeros((len(times), iteration.window.table.sum_count + 2))
         self._weight = np.zeros(len(times))
 
-    def _measure_band(self) -> None:
-        """Bound the rewards on the bands so far, and on all the levels that can be reached."""
-        self._band = band = self._walk.band
-        self._largest = np.maximum(self._largest, np.append(band.bounds(), 1))
-        self._signed |= np.append(band.signed(), False)
+    def _bound_rewards(self) -> None:
+        """Bound the rewards on the windows so far, and on all the levels that can be reached."""
+        self._level_window = window = self._iteration.window
+        self._largest = np.maximum(self._largest, np.append(window.bounds(), 1))
+        self._signed |= np.append(window.signed(), False)
         # Counts of customers grow as the level does; mass that is lost could go that far.
-        growth = 1 if band.closed else max(self._walk.highest_level(self._horizon) / band.high, 1)
+        growth = (
+            1
+            if window.closed
+            else max(self._iteration.highest_level(self._horizon) / window.high, 1)
+        )
         self._bounds = np.maximum(
             self._bounds, self._largest * np.where(self._largest > 1, growth, 1)
         )
         self._affordable = self._tolerance * SMALLEST_SCALE / (4 * self._bounds.max())
         self._anchor: tuple[int, np.ndarray] | None = None
 
-    def run(self, stop_mass: float, budget: Budget) -> Mixture:
-        walk, end = self._walk, int(self._last.max()) + 1
+    def run(self, stop_mass: float, budget: Budget) -> PoissonSum:
+        iteration, end = self._iteration, int(self._last.max()) + 1
         drift = 1.0
-        while walk.steps < end and budget.seconds > 0:
+        while iteration.steps < end and budget.seconds > 0:
             self._advance(end, stop_mass)
-            if walk.band is not self._band:
+            if iteration.window is not self._level_window:
                 drift = 1.0
-                self._measure_band()
+                self._bound_rewards()
             elif stop_mass >= 0:
-                if (drift := walk.sums()[-2]) <= stop_mass:
+                if (drift := iteration.sums()[-2]) <= stop_mass:
                     break
-            elif walk.obstacle:
+            elif iteration.obstacle:
                 drift = 1.0
-            elif self._is_steady(drift := self._drift(end - walk.steps)):
+            elif self._is_steady(drift := self._drift(end - iteration.steps)):
                 break
-        advice = walk.obstacle
-        if walk.steps < end and budget.seconds <= 0:
+        advice = iteration.obstacle
+        if iteration.steps < end and budget.seconds <= 0:
             advice = (
-                f"time ran out after {walk.steps:,} of {end:,} steps; "
+                f"time ran out after {iteration.steps:,} of {end:,} steps; "
                 "raise solver.budget_seconds, or ask for earlier times"
             )
         return self._result(drift, advice)
 
     def _advance(self, end: int, stop_mass: float) -> None:
-        walk, begin = self._walk, self._walk.steps
+        iteration, begin = self._iteration, self._iteration.steps
         most = min(
-            _WORK / (walk.band.entries * max(walk.occupancy, 0.05)),
+            _WORK / (iteration.window.entries * max(iteration.occupancy, 0.05)),
             _HISTORY / max(self._sums.shape),
             4096,
         )
         count = min(max(int(most), 1), end - begin)
         active = np.flatnonzero((self._first < begin + count) & (self._last >= begin))
         drop = self._affordable / (3 * end)
-        history = walk.advance(count, drop, stop_mass, len(active) > 0 or stop_mass >= 0)
-        weights = poisson_pmf(np.arange(begin, walk.steps), self._means[active])
+        history = iteration.advance(count, drop, stop_mass, len(active) > 0 or stop_mass >= 0)
+        weights = poisson_pmf(np.arange(begin, iteration.steps), self._means[active])
         self._sums[active] += weights @ history
         self._weight[active] += weights.sum(axis=1)
 
@@ -108,8 +114,8 @@ class _Mixer:
         A step never widens the distance between two distributions, so no later stride of steps
         moves it farther than the last one did.
         """
-        now, before = self._walk.vectors / self._walk.vectors.sum(axis=1, keepdims=True)
-        steps, drift = self._walk.steps, 1.0
+        now, before = self._iteration.vectors / self._iteration.vectors.sum(axis=1, keepdims=True)
+        steps, drift = self._iteration.steps, 1.0
         if self._anchor is not None and steps > self._anchor[0]:
             stride = steps - self._anchor[0]
             drift = remaining / stride * np.abs(now - self._anchor[1]).sum()
@@ -119,22 +125,24 @@ class _Mixer:
         return min(drift, 1.0)
 
     def _columns(self, sums: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._band.table.columns(sums[..., :-2]), sums[..., -2:-1]], axis=-1)
+        return np.concatenate(
+            [self._level_window.table.columns(sums[..., :-2]), sums[..., -2:-1]], axis=-1
+        )
 
     def _is_steady(self, drift: float) -> bool:
         if drift > self._tolerance:
             return False
-        scale = np.maximum(np.abs(self._columns(self._walk.sums())), SMALLEST_SCALE)
+        scale = np.maximum(np.abs(self._columns(self._iteration.sums())), SMALLEST_SCALE)
         return bool(np.all(drift * self._largest <= self._tolerance * scale / 4))
 
-    def _result(self, drift: float, advice: str) -> Mixture:
+    def _result(self, drift: float, advice: str) -> PoissonSum:
         """Times that need more steps take the last distribution for them."""
-        walk = self._walk
-        rest = np.where(self._last >= walk.steps, np.maximum(1 - self._weight, 0), 0)[:, None]
-        sums = self._sums + rest * walk.sums()
+        iteration = self._iteration
+        rest = np.where(self._last >= iteration.steps, np.maximum(1 - self._weight, 0), 0)[:, None]
+        sums = self._sums + rest * iteration.sums()
         values = self._columns(sums)
         lost = sums[:, -1:] + 2 * self._epsilon + rest * self._affordable
         moved = rest * drift * (self._largest if drift < self._tolerance else 2 * self._bounds)
-        steps = np.minimum(self._last, walk.steps)[:, None]
+        steps = np.minimum(self._last, iteration.steps)[:, None]
         rounding = _ROUNDING * (steps + 16) * np.where(self._signed, self._largest, np.abs(values))
-        return Mixture(values, lost * self._bounds + moved + rounding, walk.steps, advice)
+        return PoissonSum(values, lost * self._bounds + moved + rounding, iteration.steps, advice)

@@ -1,4 +1,9 @@
-"""The distribution of the uniformized chain, step after step, on a band that moves with it."""
+"""The power iteration of the uniformized chain, on a window of levels that moves with its mass.
+
+With a rate Λ above every state's outflow, P = I + Q / Λ and pₖ₊₁ = pₖ P. Mass that leaves the
+window is given up and counted, so the pₖ are lower bounds, as in Munsky and Khammash, "The Finite
+State Projection Algorithm for the Solution of the Chemical Master Equation", 2006.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,10 +11,10 @@ import numpy as np
 
 from pipeline.chains._dynamics import Dynamics, TooLarge
 from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers.uniformization._level_window import Band
-from pipeline.solvers.uniformization._steps import Rules, add_sums, advance
+from pipeline.solvers.uniformization._level_window import LevelWindow
+from pipeline.solvers.uniformization._steps import StepLimits, add_sums, advance
 
-# The first band's reach beyond the start, by the number of counters: levels grow as a power of it.
+# The first window's margin around the start, by the number of counters, as levels grow with it.
 _FIRST_MARGINS = {1: 64, 2: 16}
 _FIRST_MARGIN = 3
 
@@ -18,10 +23,10 @@ class RateTooLow(Exception):
     """New levels have faster states, so the steps taken so far are too long."""
 
 
-class Walk:
+class PowerIteration:
     """With `busy` it starts as a busy period does, and ends on reaching level 0.
 
-    `lost` is the mass given up so far. `obstacle` says why the band cannot grow, once it cannot.
+    `lost` is the mass given up so far. `obstacle` says why the window cannot grow, once it cannot.
     """
 
     def __init__(
@@ -41,90 +46,95 @@ class Walk:
         self._margin = _FIRST_MARGINS.get(cells.shape[1], _FIRST_MARGIN)
         self._stopped_at, self.obstacle, self.rate = -1, "", 0.0
         low = max(self._first_level - self._margin, 0)
-        self.band = self._band(low, self._last_level + self._margin + dynamics.reach())
+        self.window = self._level_window(
+            low, self._last_level + self._margin + dynamics.largest_jump()
+        )
         self.restart()
 
-    def _band(self, low: int, high: int) -> Band:
-        return Band(self._dynamics, self._scale, low, high, self._rewards, self._budget)
+    def _level_window(self, low: int, high: int) -> LevelWindow:
+        return LevelWindow(self._dynamics, self._scale, low, high, self._rewards, self._budget)
 
     def restart(self) -> None:
-        if self.band.low > self._first_level or self.band.high < self._last_level:
-            low, high = min(self.band.low, self._first_level), max(self.band.high, self._last_level)
-            self.band = self._band(low, high)
-        self.rate = max(self.rate, self.band.fastest, 1e-300)
+        if self.window.low > self._first_level or self.window.high < self._last_level:
+            low, high = (
+                min(self.window.low, self._first_level),
+                max(self.window.high, self._last_level),
+            )
+            self.window = self._level_window(low, high)
+        self.rate = max(self.rate, self.window.fastest, 1e-300)
         self.steps, self.lost = 0, 0.0
-        vector, state = self.band.chain.vector(self._start), self.band.chain.level_offset
+        vector, state = self.window.chain.vector(self._start), self.window.chain.level_offset
         if self._busy:
             vector[: state[1]] = 0
         first, end = self._first_level, self._last_level + 1
         self._settle(vector[state[first] : state[end]], first, end)
 
     def _settle(self, probabilities: np.ndarray, first: int, end: int) -> None:
-        """Put the probabilities of these levels on the present band."""
-        band = self.band
-        self._matrix = band.matrix(self.rate)
-        self._vectors = np.zeros((2, band.chain.size + 1 + 2 * self._matrix.padding))
-        self._window = np.array([[first - band.low, end - band.low]] * 2)
-        self.vectors[0, slice(*band.levels.state[self._window[0]])] = probabilities
+        """Put the probabilities of these levels on the present window."""
+        window = self.window
+        self._matrix = window.matrix(self.rate)
+        self._vectors = np.zeros((2, window.chain.size + 1 + 2 * self._matrix.padding))
+        self._support = np.array([[first - window.low, end - window.low]] * 2)
+        self.vectors[0, slice(*window.levels.state[self._support[0]])] = probabilities
 
     @property
     def vectors(self) -> np.ndarray:
         """The distribution now, and one step earlier."""
-        return self._vectors[:, self._matrix.padding :][:, : self.band.chain.size]
+        return self._vectors[:, self._matrix.padding :][:, : self.window.chain.size]
 
     @property
     def occupancy(self) -> float:
-        """The share of the band's states that are in use."""
-        first, end = self.band.levels.state[self._window[0]]
-        return (end - first) / self.band.chain.size
+        """The share of the window's states that are in use."""
+        first, end = self.window.levels.state[self._support[0]]
+        return (end - first) / self.window.chain.size
 
     def highest_level(self, steps: float) -> float:
-        return self._last_level + self._dynamics.reach() * steps
+        return self._last_level + self._dynamics.largest_jump() * steps
 
     def sums(self) -> np.ndarray:
         """The row that the next step would record."""
-        row = np.zeros(self.band.table.sum_count + 2)
-        low, high = self._window[0]
-        add_sums(self.band.levels, self.band.table.weights, self.vectors[0], low, high, row)
+        row = np.zeros(self.window.table.sum_count + 2)
+        low, high = self._support[0]
+        add_sums(self.window.levels, self.window.table.weights, self.vectors[0], low, high, row)
         row[-1] = self.lost
         return row
 
     def advance(self, count: int, drop: float, stop_mass: float, recording: bool) -> np.ndarray:
         """Take up to `count` steps. Before each, note the rewards' sums, the mass and the loss."""
-        band = self.band
-        rules = Rules(drop, self._busy and band.low == 0, stop_mass, bool(self.obstacle))
-        history = np.zeros((count, band.table.sum_count + 2))
-        chain = (self._matrix, band.levels, band.table.weights)
+        window = self.window
+        limits = StepLimits(drop, self._busy and window.low == 0, stop_mass, bool(self.obstacle))
+        history = np.zeros((count, window.table.sum_count + 2))
+        chain = (self._matrix, window.levels, window.table.weights)
         taken, self.lost = advance(
-            *chain, rules, self._vectors, self._window, self.lost, history, recording
+            *chain, limits, self._vectors, self._support, self.lost, history, recording
         )
         if taken % 2:
-            self._vectors, self._window = self._vectors[::-1].copy(), self._window[::-1].copy()
+            self._vectors, self._support = self._vectors[::-1].copy(), self._support[::-1].copy()
         # Subnormal numbers are a hundred times slower to multiply.
         self._vectors[self._vectors < 1e-200] = 0
         self.steps += taken
         if taken < count and not (recording and history[taken, -2] <= stop_mass):
-            self._move_band()
+            self._move_window()
         return history[:taken]
 
-    def _move_band(self) -> None:
-        old = self.band
-        states = old.levels.state[self._window[0]]
+    def _move_window(self) -> None:
+        old = self.window
+        states = old.levels.state[self._support[0]]
         probabilities = self.vectors[0, states[0] : states[1]]
-        first, end = (self._window[0] + old.low).tolist()
+        first, end = (self._support[0] + old.low).tolist()
         if self._stopped_at == self.steps:
             self._margin *= 2
         else:
-            # Room for the window's states again, and enough to repay listing the levels below.
+            # Room for the support's states again, and enough to repay listing the levels below.
             room = max(0.75 * (states[1] - states[0]), end / 16)
             self._margin = int(room / max(np.diff(old.levels.state).max(), 1)) + 1
         self._stopped_at = self.steps
-        high = end + self._margin + self._dynamics.reach() - 1
+        high = end + self._margin + self._dynamics.largest_jump() - 1
         try:
-            self.band = self._band(max(first - self._margin, 0), high)
+            self.window = self._level_window(max(first - self._margin, 0), high)
         except TooLarge as reason:
             self.obstacle = str(reason)
             return
-        if self.band.fastest > self.rate * (1 + 1e-15):
+        if self.window.fastest > self.rate * (1 + 1e-15):
             raise RateTooLow
         self._settle(probabilities, first, end)

@@ -8,12 +8,12 @@ from pipeline._jit import kernel
 from pipeline.chains._rewards import Weights
 
 
-class Matrix(NamedTuple):
+class StepMatrix(NamedTuple):
     """One step's probabilities. One state past the last stands for all that lie outside.
 
-    Well-filled diagonals are stored whole, by target, so that they run in vector lanes. They come
-    in threes and are cut into tiles; equal tiles are read from one place, which stays in the cache.
-    The other entries are listed by source. Vectors carry `padding` zeros at both ends.
+    Well-filled diagonals are stored whole, by target, so that they run as vector instructions. They
+    come in threes and are cut into tiles; equal tiles are read from one place, which stays in the
+    cache. The other entries are listed by source. Vectors carry `padding` zeros at both ends.
     """
 
     padding: int
@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
     value: np.ndarray
 
 
-class Levels(NamedTuple):
+class LevelLayout(NamedTuple):
     """Where the levels lie, and how far one step can lead."""
 
     state: np.ndarray  # the first state of each level
@@ -36,10 +36,10 @@ class Levels(NamedTuple):
     highest: np.ndarray  # the highest level that this one or any below leads to
 
 
-class Rules(NamedTuple):
+class StepLimits(NamedTuple):
     drop: float  # the mass that a step may give up at each edge
-    absorbing: bool  # whether the first level ends the walk
-    stop_mass: float  # the walk stops when no more than this is left
+    absorbing: bool  # whether the first level ends the iteration
+    stop_mass: float  # the iteration stops when no more than this is left
     may_leave: bool  # whether to go on when more than `drop` leaves the chain
 
 
@@ -59,7 +59,7 @@ def _total(values: np.ndarray) -> float:
 
 
 @kernel
-def _multiply(matrix: Matrix, old: np.ndarray, new: np.ndarray, first: int, end: int) -> None:
+def _multiply(matrix: StepMatrix, old: np.ndarray, new: np.ndarray, first: int, end: int) -> None:
     """Set the states from `first` to `end` to what the diagonals bring them."""
     length = matrix.tiles.shape[2]
     for tile in range(first // length, (end + length - 1) // length):
@@ -78,7 +78,7 @@ def _multiply(matrix: Matrix, old: np.ndarray, new: np.ndarray, first: int, end:
 
 @kernel
 def add_sums(
-    levels: Levels, weights: Weights, vector: np.ndarray, low: int, high: int, sums: np.ndarray
+    levels: LevelLayout, weights: Weights, vector: np.ndarray, low: int, high: int, sums: np.ndarray
 ) -> None:
     """Add the rewards' sums over these levels, and their mass as the last but one."""
     by_cell, by_state, bins = weights
@@ -113,48 +113,48 @@ def _narrow(
 
 @kernel
 def advance(
-    matrix: Matrix,
-    levels: Levels,
+    matrix: StepMatrix,
+    levels: LevelLayout,
     weights: Weights,
-    rules: Rules,
+    limits: StepLimits,
     vectors: np.ndarray,
-    window: np.ndarray,
+    support: np.ndarray,
     lost: float,
     history: np.ndarray,
     recording: bool,
 ) -> tuple[int, float]:
     """Take a step for each row of `history`, and record there the sums before it, then the loss.
 
-    The two `vectors` take turns, from the first. Each is 0 outside its row of `window`, a range of
-    levels. Gives the steps taken, which are fewer if a rule stops the walk, and the total loss.
+    The two `vectors` take turns, from the first. Each is 0 outside its row of `support`, a range of
+    levels. Gives the steps taken, which are fewer if a limit is met, and the total loss.
     """
     state = levels.state
     inside = slice(matrix.padding, matrix.padding + state[-1] + 1)
     for step in range(len(history)):
         now, then = step % 2, 1 - step % 2
         old, new = vectors[now, inside], vectors[then, inside]
-        low, high = window[now, 0], window[now, 1]
+        low, high = support[now, 0], support[now, 1]
         if recording:
             add_sums(levels, weights, old, low, high, history[step])
             history[step, -1] = lost
-            if history[step, -2] <= rules.stop_mass:
+            if history[step, -2] <= limits.stop_mass:
                 return step, lost
         bottom, top = levels.lowest[low], levels.highest[high - 1]
-        new[state[window[then, 0]] : state[bottom]] = 0.0
-        new[state[top + 1] : state[window[then, 1]]] = 0.0
+        new[state[support[then, 0]] : state[bottom]] = 0.0
+        new[state[top + 1] : state[support[then, 1]]] = 0.0
         new[-1] = 0.0
         _multiply(matrix, vectors[now], new, state[bottom], state[top + 1])
         listed = slice(matrix.start[low], matrix.start[high])
         source, target, value = matrix.source[listed], matrix.target[listed], matrix.value[listed]
         for entry in range(len(value)):
             new[target[entry]] += value[entry] * old[source[entry]]
-        window[then, 0], window[then, 1] = bottom, top + 1
-        if new[-1] > rules.drop and not rules.may_leave:
+        support[then, 0], support[then, 1] = bottom, top + 1
+        if new[-1] > limits.drop and not limits.may_leave:
             return step, lost
-        if rules.absorbing and bottom == 0:
+        if limits.absorbing and bottom == 0:
             new[: state[1]] = 0.0
-        top, above = _narrow(state, new, top, bottom, rules.drop)
-        bottom, below = _narrow(state, new, bottom, top, rules.drop)
-        window[then, 0], window[then, 1] = bottom, top + 1
+        top, above = _narrow(state, new, top, bottom, limits.drop)
+        bottom, below = _narrow(state, new, bottom, top, limits.drop)
+        support[then, 0], support[then, 1] = bottom, top + 1
         lost += new[-1] + above + below
     return len(history), lost

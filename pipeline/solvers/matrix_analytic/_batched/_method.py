@@ -14,11 +14,11 @@ from pipeline.models._components._phase_type import PhaseForm
 from pipeline.models._kinds._queue import Queue
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._request import Answers, Curve, Request
-from pipeline.solvers.matrix_analytic._batched._qbd import Results, exits, solve_lanes
+from pipeline.solvers.matrix_analytic._batched._qbd import BatchSolution, exits, solve_batch
 from pipeline.solvers.matrix_analytic._support import ALIASES, METHOD
 
 _MOST_STATES = 20
-# The entries of a matrix over all lanes: few enough to stay in the processor's cache.
+# The entries of a matrix over the whole batch: few enough to stay in the processor's cache.
 _ENTRIES = 8192
 _ROUNDING = 256 * np.finfo(float).eps
 _FIGURES = {
@@ -121,18 +121,20 @@ def _answer(curves: Sequence[Curve], starts: list[int], request: Request, answer
                     (place, factor, *matrices)
                 )
     for (shape, stages, by_load), points in groups.items():
-        lanes = _ENTRIES // (shape[0] * stages) ** 2
-        for first in range(0, len(points), lanes):
-            places, values, *parts = map(np.array, zip(*points[first : first + lanes], strict=True))
+        members = _ENTRIES // (shape[0] * stages) ** 2
+        for first in range(0, len(points), members):
+            places, values, *parts = map(
+                np.array, zip(*points[first : first + members], strict=True)
+            )
             D0, D1, alpha, T = (np.moveaxis(part, 0, -1).copy() for part in parts)
             with np.errstate(all="ignore"):
                 D1 = exits(D0) * D1 if len(shape) == 1 else D1
                 _record(
-                    solve_lanes(D0, D1, alpha[None], T, values, by_load), places, request, answers
+                    solve_batch(D0, D1, alpha[None], T, values, by_load), places, request, answers
                 )
 
 
-def _record(results: Results, places: np.ndarray, request: Request, answers: Answers) -> None:
+def _record(results: BatchSolution, places: np.ndarray, request: Request, answers: Answers) -> None:
     found, good = {}, np.isfinite(results.rate)
     for name in request.measures:
         value = size = attrgetter(_FIGURES[name])(results)

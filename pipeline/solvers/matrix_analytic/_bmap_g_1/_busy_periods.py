@@ -1,4 +1,9 @@
-"""Busy periods of the BMAP/G/1 queue: Lucantoni's G and g, and the empty queue."""
+"""Busy periods of the BMAP/G/1 queue: G, its stationary vector g, and the empty queue.
+
+At load ρ the empty queue has the probabilities (1 - ρ) g by phase, corrected here for an
+exceptional first service. See Lucantoni, "New Results on the Single Server Queue with a Batch
+Markovian Arrival Process", 1991.
+"""
 
 import numpy as np
 
@@ -6,7 +11,7 @@ from pipeline._linalg import inverse_from_row_sums, stationary
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
 from pipeline.solvers.matrix_analytic._g_matrix import solve_generator
 from pipeline.solvers.matrix_analytic._matrix_polynomials import horner, renewed
-from pipeline.solvers.matrix_analytic._queue_length import followers
+from pipeline.solvers.matrix_analytic._queue_length import position_rates
 
 
 class BusyPeriods:
@@ -19,7 +24,7 @@ class BusyPeriods:
     def __init__(self, server: Server) -> None:
         D, service = server.D, server.service
         self.phases = stationary(D.sum(axis=0))
-        self.throughput = float(self.phases @ followers(D).sum(axis=0))
+        self.throughput = float(self.phases @ position_rates(D).sum(axis=0))
         self.Q = solve_generator(
             lambda Q: horner(D, service.exponential(Q, len(self.phases))),
             D[0] + np.outer(D[1:].sum(axis=(0, 2)), self.phases),
@@ -29,10 +34,12 @@ class BusyPeriods:
         self.G, first = server.exponentials(self.Q)
         self.g = idle = stationary(self.Q)
         if server.first is not service:
-            opened = server.openings[0] + horner(server.openings[1:], self.G) @ first
+            opened = (
+                server.boundary_matrices[0] + horner(server.boundary_matrices[1:], self.G) @ first
+            )
             idle = stationary(np.maximum(opened, 0))
         # Work is done as fast as it arrives; first services add this much per unit of idle time.
-        firsts = idle @ server.openings[1:].sum(axis=(0, 2)) / (1 - server.first.zero)
+        firsts = idle @ server.boundary_matrices[1:].sum(axis=(0, 2)) / (1 - server.first.zero)
         extra, load = firsts * (server.first.mean - service.mean), self.throughput * service.mean
         self._slack = 1 - load
         self.empty = idle * self._slack / (1 + extra)

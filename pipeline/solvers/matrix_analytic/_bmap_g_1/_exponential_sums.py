@@ -1,4 +1,8 @@
-"""Weighted sums of matrix exponentials at many times, for little more than the cost of one."""
+"""Weighted sums of matrix exponentials at many times, for little more than the cost of one.
+
+Σ wᵢ exp(Q tᵢ) is found by scaling and squaring (Moler and Van Loan, "Nineteen Dubious Ways to
+Compute the Exponential of a Matrix", 1978), with the squares shared among the times.
+"""
 
 import math
 

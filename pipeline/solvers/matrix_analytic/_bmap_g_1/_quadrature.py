@@ -1,7 +1,8 @@
 """Continuous service times as weighted nodes.
 
 Every rule is the trapezoidal rule after a change of variable. Its error falls exponentially with
-the number of nodes, however heavy the tail and however singular the density is at 0.
+the number of nodes, however heavy the tail and however singular the density is at 0. See
+Trefethen and Weideman, "The Exponentially Convergent Trapezoidal Rule", 2014.
 """
 
 import math
@@ -16,7 +17,7 @@ from pipeline.models._components._distributions import (
     Weibull,
     weibull_shape,
 )
-from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
+from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 
 Smooth = Gamma | Lognormal | Weibull
 _NEGLIGIBLE = 42  # in natural logarithms
@@ -70,22 +71,22 @@ def nodes(time: Smooth | Uniform, refinement: int) -> tuple[np.ndarray, np.ndarr
     return x, weights / (weights @ x)
 
 
-def smooth_complement(time: Smooth, mean: float, line: Line) -> np.ndarray:
+def smooth_complement(time: Smooth, mean: float, contour: BromwichContour) -> np.ndarray:
     """1 - E exp(-s · time), as s times the transform of the survival function.
 
     The nodes are spaced geometrically near 0, and evenly where the highest frequency needs it.
     """
     step = 0.15
-    spacing = math.pi / (line.step * line.size * mean)
+    spacing = math.pi / (contour.step * contour.size * mean)
     if time.scv < 1:
         spacing = min(spacing, step * _width(time))
     knee = spacing / step
-    end = min(math.exp(_range(time, 1)[1]), _NEGLIGIBLE / (line.damping * mean)) / knee
+    end = min(math.exp(_range(time, 1)[1]), _NEGLIGIBLE / (contour.damping * mean)) / knee
     first, last = min(0, math.log(min(end, 1 / knee))) - _NEGLIGIBLE, min(end, math.log(end) + end)
     t = step * np.arange(math.floor(first / step), math.ceil(last / step) + 2)
     x = knee * np.logaddexp(0, t)
     weights = spacing * special.expit(t) * _survival(time, x)
-    return line.points * mean * line.sums(mean * x, weights)
+    return contour.points * mean * contour.sums(mean * x, weights)
 
 
 def uniform_complement(low: float, high: float, s: np.ndarray) -> np.ndarray:

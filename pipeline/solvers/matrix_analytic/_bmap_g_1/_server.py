@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import Law
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import ServiceTransform
 from pipeline.solvers.matrix_analytic._budget import Budget
 
 # How far the circle of inversion damps the terms that alias.
@@ -18,12 +18,12 @@ class Server:
     """`D[k]` brings k customers. `first` serves those who find nobody, until one takes time."""
 
     D: np.ndarray
-    service: Law
-    first: Law
+    service: ServiceTransform
+    first: ServiceTransform
     budget: Budget
 
     @cached_property
-    def openings(self) -> np.ndarray:
+    def boundary_matrices(self) -> np.ndarray:
         """The same as `D` for an empty queue, counting only who is left after the zero times."""
         passing = self.D.copy()
         for size in range(len(passing) - 2, -1, -1):

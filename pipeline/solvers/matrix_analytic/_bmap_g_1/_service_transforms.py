@@ -23,25 +23,25 @@ from pipeline.solvers.matrix_analytic._bmap_g_1._quadrature import (
     smooth_complement,
     uniform_complement,
 )
-from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
-from pipeline.solvers.matrix_analytic._laplace._discontinuities import Kinks
+from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
+from pipeline.solvers.matrix_analytic._laplace._discontinuities import Discontinuities
 from pipeline.solvers.matrix_analytic._laplace._inversion import SMOOTH_PHASES
 from pipeline.solvers.matrix_analytic._matrix_polynomials import resolvent
 
 
-class Law(ABC):
+class ServiceTransform(ABC):
     """A service time, measured in multiples of `unit`.
 
-    `zero` is the probability of a zero time. `grain` is the finest period with which a waiting-time
-    distribution can ripple, and `longest` how long one service keeps that up, if at all.
+    `zero` is the probability of a zero time. A waiting-time distribution can oscillate with periods
+    down to `shortest_period`, and `longest` says how long one service keeps that up, if at all.
     """
 
     zero = 0.0
 
     def __init__(self, time: PhaseTypeKinds | GeneralKinds, unit: float) -> None:
         self.moments = [time.moment(k) / unit**k for k in range(4)]
-        self.mean = self.grain = self.longest = self.moments[1]
-        self.kinks = Kinks.at_zero(0)
+        self.mean = self.shortest_period = self.longest = self.moments[1]
+        self.discontinuities = Discontinuities.at_zero(0)
 
     @property
     @abstractmethod
@@ -57,17 +57,17 @@ class Law(ABC):
         """Φ(Q), in the same way."""
 
     @abstractmethod
-    def complement(self, line: Line) -> np.ndarray:
-        """1 - E exp(-s S) along the line."""
+    def complement(self, contour: BromwichContour) -> np.ndarray:
+        """1 - E exp(-s S) along the contour."""
 
 
-class PhaseLaw(Law):
+class PhaseTransform(ServiceTransform):
     def __init__(self, time: PhaseTypeKinds, unit: float) -> None:
         super().__init__(time, unit)
         form = phase_form(time)
         self.zero = form.zero
         self.longest *= len(form.T) > SMOOTH_PHASES
-        self.kinks = Kinks.at_zero(form.zero, form.alpha @ form.exit * unit)
+        self.discontinuities = Discontinuities.at_zero(form.zero, form.alpha @ form.exit * unit)
         self._start, self._rates = form.alpha, form.T * unit
         self._exit, self._ones = form.exit * unit, np.ones(len(form.T))
         if np.tril(form.T, -1).any():
@@ -98,13 +98,13 @@ class PhaseLaw(Law):
         total = (self._start @ parts.reshape(len(rates), -1)).reshape(Q.shape)
         return total if np.iscomplexobj(Q) else total.real
 
-    def complement(self, line: Line) -> np.ndarray:
-        pieces = np.array_split(line.points, 1 + line.size * self.terms // 2**22)
+    def complement(self, contour: BromwichContour) -> np.ndarray:
+        pieces = np.array_split(contour.points, 1 + contour.size * self.terms // 2**22)
         return np.concatenate([s * self.integral(-s[:, None, None])[:, 0, 0] for s in pieces])
 
 
-class _NodeLaw(Law):
-    """A law that is, or is replaced by, weighted times. What the weights lack lies at 0."""
+class _NodeTransform(ServiceTransform):
+    """A time that is, or is replaced by, weighted times. What the weights lack lies at 0."""
 
     _times: np.ndarray
     _weights: np.ndarray
@@ -121,7 +121,7 @@ class _NodeLaw(Law):
         return node_sum(self._times, self._weights, Q, block, integrated=True)
 
 
-class AtomLaw(_NodeLaw):
+class AtomTransform(_NodeTransform):
     def __init__(self, time: Deterministic | Discrete, unit: float) -> None:
         super().__init__(time, unit)
         pairs = [(time.mean, 1.0)]
@@ -132,51 +132,55 @@ class AtomLaw(_NodeLaw):
         values, self._weights = np.array(pairs).T
         self._times = values / unit
         self.zero = float(self._weights[values == 0].sum())
-        self.kinks = Kinks(self._times, self._weights, np.zeros(len(pairs)))
+        self.discontinuities = Discontinuities(self._times, self._weights, np.zeros(len(pairs)))
         self.longest = self._times[-1]
-        self.grain = max(np.diff(np.union1d(self._times, [0])).min(), self.mean / 256)
+        self.shortest_period = max(np.diff(np.union1d(self._times, [0])).min(), self.mean / 256)
 
-    def complement(self, line: Line) -> np.ndarray:
-        return line.complements(self._times, self._weights)
+    def complement(self, contour: BromwichContour) -> np.ndarray:
+        return contour.complements(self._times, self._weights)
 
 
-class _ContinuousLaw(_NodeLaw):
+class _ContinuousTransform(_NodeTransform):
     def __init__(self, time: Smooth | Uniform, unit: float, refinement: int) -> None:
         super().__init__(time, unit)
         multiples, self._weights = nodes(time, refinement)
         self._times = self.mean * multiples
 
 
-class SmoothLaw(_ContinuousLaw):
+class SmoothTransform(_ContinuousTransform):
     def __init__(self, time: Smooth, unit: float, refinement: int) -> None:
         super().__init__(time, unit, refinement)
         self._time = time
         self.longest *= time.scv < 1 / SMOOTH_PHASES
 
-    def complement(self, line: Line) -> np.ndarray:
-        return smooth_complement(self._time, self.mean, line)
+    def complement(self, contour: BromwichContour) -> np.ndarray:
+        return smooth_complement(self._time, self.mean, contour)
 
 
-class UniformLaw(_ContinuousLaw):
+class UniformTransform(_ContinuousTransform):
     def __init__(self, time: Uniform, unit: float, refinement: int) -> None:
         super().__init__(time, unit, refinement)
         self._low, self._high = time.low / unit, time.high / unit
-        # The corners of a very narrow law all but cancel, and subtracting them would cost digits.
+        # The corners of a very narrow range all but cancel, and subtracting them would cost digits.
         if time.high - time.low > 1e-3 * time.high:
             slopes = np.array([1, -1]) / (self._high - self._low)
-            self.kinks = Kinks(np.array([self._low, self._high]), np.zeros(2), slopes)
+            self.discontinuities = Discontinuities(
+                np.array([self._low, self._high]), np.zeros(2), slopes
+            )
 
-    def complement(self, line: Line) -> np.ndarray:
-        return uniform_complement(self._low, self._high, line.points)
+    def complement(self, contour: BromwichContour) -> np.ndarray:
+        return uniform_complement(self._low, self._high, contour.points)
 
 
-def law(time: PhaseTypeKinds | GeneralKinds, unit: float, refinement: int = 0) -> Law:
+def service_transform(
+    time: PhaseTypeKinds | GeneralKinds, unit: float, refinement: int = 0
+) -> ServiceTransform:
     if isinstance(time, Uniform):
         if time.low < time.high:
-            return UniformLaw(time, unit, refinement)
+            return UniformTransform(time, unit, refinement)
         time = Deterministic(value=time.high)
     if isinstance(time, Deterministic | Discrete):
-        return AtomLaw(time, unit)
+        return AtomTransform(time, unit)
     if isinstance(time, Smooth):
-        return SmoothLaw(time, unit, refinement)
-    return PhaseLaw(time, unit)
+        return SmoothTransform(time, unit, refinement)
+    return PhaseTransform(time, unit)

@@ -6,7 +6,8 @@ in a busy system has, by arrival phase, the transform V(s) with
     V(s) (s I + Σ Dₖ Hₖ) = -y₀ Σ Dₖ Bₖ.
 
 For the moments both sides are divided by s I + D[G], after which no term is negative.
-A customer waits for that work and for those ahead in its own batch.
+A customer waits for that work and for those ahead in its own batch. See Lucantoni, "New Results
+on the Single Server Queue with a Batch Markovian Arrival Process", 1991.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,26 +17,30 @@ import numpy as np
 
 from pipeline.solvers.matrix_analytic._bmap_g_1._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
-from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import Law
-from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
-from pipeline.solvers.matrix_analytic._laplace._discontinuities import Kinks, combined, product
-from pipeline.solvers.matrix_analytic._laplace._inversion import RIPPLES, Wait
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import ServiceTransform
+from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
+from pipeline.solvers.matrix_analytic._laplace._discontinuities import (
+    Discontinuities,
+    combined,
+    product,
+)
+from pipeline.solvers.matrix_analytic._laplace._inversion import OSCILLATING_BATCHES, Wait
 from pipeline.solvers.matrix_analytic._matrix_polynomials import (
     bordered,
+    cauchy_product,
     horner,
     last_column,
-    times,
     with_row_sums,
 )
-from pipeline.solvers.matrix_analytic._queue_length import followers
+from pipeline.solvers.matrix_analytic._queue_length import position_rates
 
 # The condition past which the undivided equation for V is not trusted.
 _MOST_GROWTH = 300
 
 
-def _series(law: Law) -> np.ndarray:
+def _series(service_transform: ServiceTransform) -> np.ndarray:
     """1 - E exp(t S) in powers of t."""
-    return np.array([0, -law.moments[1], -law.moments[2] / 2])
+    return np.array([0, -service_transform.moments[1], -service_transform.moments[2] / 2])
 
 
 def _series_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -45,7 +50,7 @@ def _series_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 class Workload:
     def __init__(self, server: Server, periods: BusyPeriods) -> None:
         self._server, self._periods, self._empty = server, periods, periods.empty
-        self._customers = followers(server.D) / periods.throughput
+        self._customers = position_rates(server.D) / periods.throughput
         self._generator = with_row_sums(server.D.sum(axis=0))
         zeros = server.first.zero ** np.arange(len(self._customers))
         self.p_no_delay = float(zeros @ self._customers @ self._empty)
@@ -56,10 +61,10 @@ class Workload:
         return Wait(
             zero=float(self._empty.sum()) if virtual else self.p_no_delay,
             moments=lambda: self._moments(weights),
-            complement=lambda line: self._complement(weights, line),
-            kinks=lambda: self._kinks(weights),
-            grain=service.grain,
-            reach=RIPPLES * len(self._customers) * service.longest,
+            complement=lambda contour: self._complement(weights, contour),
+            discontinuities=lambda: self._discontinuities(weights),
+            shortest_period=service.shortest_period,
+            oscillates_until=OSCILLATING_BATCHES * len(self._customers) * service.longest,
         )
 
     def _batches(
@@ -79,7 +84,7 @@ class Workload:
         """V(-t) in powers of t."""
         server = self._server
         ordinary, first = server.exponentials(bordered(0, self._periods.Q), len(self._empty))
-        opening = horner((self._empty @ server.openings[1:])[:, None], ordinary) @ first
+        opening = horner((self._empty @ server.boundary_matrices[1:])[:, None], ordinary) @ first
         return self._periods.renewed(
             last_column(opening)[:, 0], last_column(horner(server.D, ordinary))
         )
@@ -89,15 +94,15 @@ class Workload:
         busy, idle = self._batches(_series(server.service), _series(server.first), _series_product)
         ahead = -busy[: len(weights)].T @ weights
         ahead[0] = weights.sum(axis=0)
-        series = times(self._work, ahead) - (weights @ self._empty) @ idle[: len(weights)]
+        series = cauchy_product(self._work, ahead) - (weights @ self._empty) @ idle[: len(weights)]
         return float(series[1]), float(2 * series[2])
 
-    def _complement(self, weights: np.ndarray, line: Line) -> np.ndarray:
+    def _complement(self, weights: np.ndarray, contour: BromwichContour) -> np.ndarray:
         server = self._server
-        ordinary = server.service.complement(line)
-        first = ordinary if server.first is server.service else server.first.complement(line)
-        pieces = 1 + line.size * (self._generator.size + len(server.D)) // 2**20
-        split = (np.array_split(part, pieces) for part in (line.points, ordinary, first))
+        ordinary = server.service.complement(contour)
+        first = ordinary if server.first is server.service else server.first.complement(contour)
+        pieces = 1 + contour.size * (self._generator.size + len(server.D)) // 2**20
+        split = (np.array_split(part, pieces) for part in (contour.points, ordinary, first))
         return np.concatenate([self._piece(weights, *piece) for piece in zip(*split, strict=True)])
 
     def _piece(
@@ -140,24 +145,24 @@ class Workload:
         Z[:, :size, :size], Z[:, :size, size:] = np.multiply.outer(-s, identity), identity
         Z[:, size:, size:] = self._periods.Q
         ordinary, first = server.exponentials(Z)
-        opening = horner((self._empty @ server.openings[1:])[:, None], ordinary) @ first
+        opening = horner((self._empty @ server.boundary_matrices[1:])[:, None], ordinary) @ first
         ladder = horner(server.D, ordinary)[:, :size, size:]
         return (opening[:, :1, size:] @ np.linalg.inv(identity - ladder))[:, 0]
 
-    def _batch_kinks(self) -> Iterator[tuple[Kinks, Kinks]]:
+    def _batch_discontinuities(self) -> Iterator[tuple[Discontinuities, Discontinuities]]:
         """The leading terms of Hₖ and Bₖ for every batch size k."""
         server, zero = self._server, self._server.first.zero
-        busy = idle = Kinks.at_zero(1)
-        lasting = combined([1, -zero], [server.first.kinks, busy])
+        busy = idle = Discontinuities.at_zero(1)
+        lasting = combined([1, -zero], [server.first.discontinuities, busy])
         for _ in server.D:
             server.budget.check_time()
             yield busy, idle
             idle = combined([zero, 1], [idle, product(lasting, busy)])
-            busy = product(busy, server.service.kinks)
+            busy = product(busy, server.service.discontinuities)
 
-    def _kinks(self, weights: np.ndarray) -> Kinks:
+    def _discontinuities(self, weights: np.ndarray) -> Discontinuities:
         """For large s, V(s) is -y₀ Σ Dₖ Bₖ / s."""
-        busy, idle = zip(*self._batch_kinks(), strict=True)
+        busy, idle = zip(*self._batch_discontinuities(), strict=True)
         terms = [combined(weights @ self._empty, idle[: len(weights)])]
         for opening, weight in zip((self._empty @ self._server.D).T, weights.T, strict=True):
             work = combined(-opening, idle).integrated()

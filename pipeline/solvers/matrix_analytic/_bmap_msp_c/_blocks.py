@@ -27,22 +27,23 @@ class StationBlocks:
         self.D, self.process = D, process
         self.band = len(D) - 1
         # From this level on, neither it nor any level that leads to it is special.
-        self.regular = process.depth + self.band
+        self.regular = process.homogeneous_from + self.band
         self._identity = np.eye(D.shape[1])
         self._down = kron(self._identity, process.done[-1])
         self._into = self._column(self.regular, D)
 
     def phases(self, level: int) -> int:
-        return len(self.process.local[min(level, self.process.depth)])
+        return len(self.process.local[min(level, self.process.homogeneous_from)])
 
     def _column(self, level: int, D: np.ndarray) -> np.ndarray:
         process = self.process
         joining = np.eye(self.phases(level))
         blocks = [
-            kron(D[0], joining) + kron(self._identity, process.local[min(level, process.depth)])
+            kron(D[0], joining)
+            + kron(self._identity, process.local[min(level, process.homogeneous_from)])
         ]
         for size in range(1, min(self.band, level) + 1):
-            if level - size < process.depth:
+            if level - size < process.homogeneous_from:
                 joining = process.join[level - size] @ joining
             blocks.append(kron(D[size], joining))
         return np.concatenate(blocks[::-1])
@@ -51,7 +52,7 @@ class StationBlocks:
         return self._into if level >= self.regular else self._column(level, self.D)
 
     def down(self, level: int) -> np.ndarray:
-        if level >= self.process.depth:
+        if level >= self.process.homogeneous_from:
             return self._down
         return kron(self._identity, self.process.done[level])
 

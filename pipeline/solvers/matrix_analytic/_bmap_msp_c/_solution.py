@@ -1,4 +1,9 @@
-"""Stations whose service has phases: several servers, a service process, or a capacity."""
+"""Stations whose service has phases: several servers, a service process, or a capacity.
+
+The chain is of M/G/1 type. Ramaswami's recursion gives the boundary levels. Past them, with batches
+of up to M, πₙ = Σ πₙ₋ₖ Rₖ over k ≤ M, whose generating function gives the moments. See Neuts,
+"Structured Stochastic Matrices of M/G/1 Type and Their Applications", 1989.
+"""
 
 from functools import cached_property
 
@@ -9,21 +14,21 @@ from pipeline.solvers.matrix_analytic._bmap_msp_c._waits import Completions
 from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._inversion import Wait
 from pipeline.solvers.matrix_analytic._matrix_polynomials import around_one, renewed
-from pipeline.solvers.matrix_analytic._queue_length import Census, followers
+from pipeline.solvers.matrix_analytic._queue_length import JointLengths, position_rates
 from pipeline.solvers.matrix_analytic._ramaswami import solve_levels
 from pipeline.solvers.matrix_analytic._solution import Solution
 
 _NEGLIGIBLE = 1e-40
 
 
-class Markovian(Solution):
+class PhaseStation(Solution):
     """Levels up to a top one are listed. Without a capacity the rest follow by a recurrence."""
 
     def __init__(
         self, blocks: StationBlocks, servers: int, capacity: int | None, budget: Budget
     ) -> None:
         self._blocks, self._servers, self._budget = blocks, servers, budget
-        self.capacity, self.followers = capacity, followers(blocks.D)
+        self.capacity, self.position_rates = capacity, position_rates(blocks.D)
         top = blocks.regular if capacity is None else capacity
         self._phases = blocks.D.shape[1]
         self._size = self._phases * blocks.phases(top)
@@ -37,12 +42,12 @@ class Markovian(Solution):
         ends = np.cumsum([self._phases * blocks.phases(level) for level in range(top)])
         self._levels = [part.reshape(self._phases, -1) for part in np.split(self._vector, ends)]
         head = np.array([level.sum(axis=1) for level in self._levels])
-        self._census = Census(head, rest / total)
+        self._joint = JointLengths(head, rest / total)
         self._summarise()
 
     def _summarise(self) -> None:
-        self._present = self.counts("total", self._census)
-        ahead = self._census.seen(self.followers, self.capacity)
+        self._present = self.counts("total", self._joint)
+        ahead = self._joint.seen(self.position_rates, self.capacity)
         self.throughput = ahead.total
         self.p_empty = self._present.head[0]
         self.p_no_delay = ahead.head[: self._servers].sum() / ahead.total
@@ -66,13 +71,13 @@ class Markovian(Solution):
         return self._by_arrival_phase(np.array([mass, first, first + 2 * second]))
 
     @property
-    def moments(self) -> Census:
-        return self._census
+    def moments(self) -> JointLengths:
+        return self._joint
 
-    def census(self, last: int) -> Census:
+    def joint_lengths(self, last: int) -> JointLengths:
         """The listed levels go on to `last`, or until they are negligible."""
         if self._multiplier is None or last < len(self._levels):
-            return self._census
+            return self._joint
         window, more = self._vector[-len(self._multiplier) :], []
         for level in range(len(self._levels), last + 1):
             more.append(window @ self._multiplier)
@@ -82,14 +87,14 @@ class Markovian(Solution):
                 self._budget.check_memory(level * (2 * self._size + 16))
                 if window.sum() < _NEGLIGIBLE:
                     break
-        head = np.concatenate([self._census.head, self._by_arrival_phase(np.array(more))])
-        return Census(head, self._rest(window))
+        head = np.concatenate([self._joint.head, self._by_arrival_phase(np.array(more))])
+        return JointLengths(head, self._rest(window))
 
     def ends_before(self, level: int) -> bool:
         """Whether a queue without a capacity practically never reaches this level."""
         if self._present.mean * 50 > level:
             return False
-        return len(self.census(level).head) < level
+        return len(self.joint_lengths(level).head) < level
 
     @property
     def wait_mean(self) -> float:
@@ -106,4 +111,6 @@ class Markovian(Solution):
             free = float(self._present.head[: self._servers].sum())
             return self._completions.wait(np.ones((1, self._phases)), len(self._levels), free)
         lengths = self.capacity or len(self._levels)
-        return self._completions.wait(self.followers / self.throughput, lengths, self.p_no_delay)
+        return self._completions.wait(
+            self.position_rates / self.throughput, lengths, self.p_no_delay
+        )

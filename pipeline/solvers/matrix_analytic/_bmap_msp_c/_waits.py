@@ -4,6 +4,7 @@ With n ≥ c ahead of it, a customer waits for n - c + 1 completions of the busy
 the transform of the time to one completion, by phase before and after, and wₙ holds the
 probabilities of finding n ahead, by phase, then the wait has the transform Σ wₙ M(s)ⁿ⁻ᶜ⁺¹ e.
 With many phases it is cheaper to uniformize the station once and count the steps of a wait.
+The infinite sum is taken by the doubling of Smith, "Matrix Equation XA + BX = C", 1968.
 """
 
 import itertools
@@ -14,9 +15,13 @@ import numpy as np
 
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
-from pipeline.solvers.matrix_analytic._laplace._discontinuities import Kinks
-from pipeline.solvers.matrix_analytic._laplace._inversion import RIPPLES, SMOOTH_PHASES, Wait
+from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
+from pipeline.solvers.matrix_analytic._laplace._discontinuities import Discontinuities
+from pipeline.solvers.matrix_analytic._laplace._inversion import (
+    OSCILLATING_BATCHES,
+    SMOOTH_PHASES,
+    Wait,
+)
 from pipeline.solvers.matrix_analytic._matrix_polynomials import kron, toeplitz, with_row_sums
 
 # What a step costs the interpreter, in multiplications.
@@ -59,21 +64,23 @@ class Completions:
         steps = self._step_tails(found, weights)
         tails: list[float] = []
 
-        def complement(line: Line) -> np.ndarray:
-            count = self._steps_worth_taking(line, *moments())
+        def complement(contour: BromwichContour) -> np.ndarray:
+            count = self._steps_worth_taking(contour, *moments())
             if not count:
-                return 1 - zero - self._transform(found, weights, line)
+                return 1 - zero - self._transform(found, weights, contour)
             tails.extend(itertools.islice(steps, max(count - len(tails), 0)))
-            ratio = self._rate / (self._rate + line.points)
-            return line.points * ratio / self._rate * np.polyval(tails[:count][::-1], ratio)
+            ratio = self._rate / (self._rate + contour.points)
+            return contour.points * ratio / self._rate * np.polyval(tails[:count][::-1], ratio)
 
         return Wait(
             zero=zero,
             moments=moments,
             complement=complement,
-            kinks=lambda: Kinks.at_zero(zero, (found[:1].sum(axis=0) @ ending).item()),
-            grain=gap,
-            reach=RIPPLES * self._band * self._servers * gap * regular,
+            discontinuities=lambda: Discontinuities.at_zero(
+                zero, (found[:1].sum(axis=0) @ ending).item()
+            ),
+            shortest_period=gap,
+            oscillates_until=OSCILLATING_BATCHES * self._band * self._servers * gap * regular,
         )
 
     def _found(self, weights: np.ndarray, lengths: int) -> np.ndarray:
@@ -94,11 +101,15 @@ class Completions:
         sums = self._sum(found, weights, toeplitz(series)[None]).reshape(3, -1).sum(axis=1)
         return float(sums[1]), float(2 * sums[2])
 
-    def _transform(self, found: np.ndarray, weights: np.ndarray, line: Line) -> np.ndarray:
+    def _transform(
+        self, found: np.ndarray, weights: np.ndarray, contour: BromwichContour
+    ) -> np.ndarray:
         size = len(self._ending)
         held = size * (size + sum(len(power) for power in self._doublings[:1]))
         values = []
-        for s in np.array_split(line.points, min(line.size, 1 + line.size * held // 2**19)):
+        for s in np.array_split(
+            contour.points, min(contour.size, 1 + contour.size * held // 2**19)
+        ):
             M = np.linalg.inv(np.multiply.outer(s, np.eye(size)) - self._moving) @ self._ending
             values.append(self._sum(found, weights, M).sum(axis=1))
         return np.concatenate(values)
@@ -135,13 +146,13 @@ class Completions:
         padded[: len(weights)] = weights
         return kron(padded[::-1].reshape(-1, 1), np.eye(len(self._ending), width))
 
-    def _steps_worth_taking(self, line: Line, mean: float, square: float) -> int:
+    def _steps_worth_taking(self, contour: BromwichContour, mean: float, square: float) -> int:
         """How many steps the line's damping leaves to matter, or 0 if transforms cost less."""
-        count = 42 * (1 + self._rate / line.damping)
+        count = 42 * (1 + self._rate / contour.damping)
         size, window = len(self._ending), sum(len(power) for power in self._doublings[:1])
         product = size * (size * len(self._levels) + window * (size + window))
         expected = min(count, 42 * self._rate * square / max(mean, 1e-300))
-        transforms = 4 * line.size * product * (1 + len(self._doublings))
+        transforms = 4 * contour.size * product * (1 + len(self._doublings))
         return int(count) if expected * (product + _STEP_OVERHEAD) < transforms else 0
 
     def _step_tails(self, found: np.ndarray, weights: np.ndarray) -> Iterator[float]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Line(NamedTuple):
+class BromwichContour(NamedTuple):
     """The points `damping` + i k `step`, for k below `size`."""
 
     damping: float

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Lesser kinks are left to the Fourier series. That slows it, but does not make it wrong.
+# Smaller ones are left to the Fourier series. That slows it, but does not make it wrong.
 _MOST = 1500
 # Times this close, relatively, are one: three services of 0.1 end at 0.3.
-FUZZ = 1e-12
+SAME_TIME = 1e-12
 
 
-class Kinks(NamedTuple):
+class Discontinuities(NamedTuple):
     """A transform's leading terms for large s: Σ (jumps + slopes / s) exp(-s · times)."""
 
     times: np.ndarray
@@ -19,19 +19,21 @@ class Kinks(NamedTuple):
     slopes: np.ndarray
 
     @classmethod
-    def at_zero(cls, jump: float, slope: float = 0.0) -> "Kinks":
+    def at_zero(cls, jump: float, slope: float = 0.0) -> "Discontinuities":
         return cls(np.zeros(1), np.array([jump]), np.array([slope]))
 
-    def integrated(self) -> "Kinks":
+    def integrated(self) -> "Discontinuities":
         """The transform divided by s."""
-        return Kinks(self.times, np.zeros_like(self.jumps), self.jumps)
+        return Discontinuities(self.times, np.zeros_like(self.jumps), self.jumps)
 
 
-def combined(weights: Sequence[float] | np.ndarray, terms: Sequence[Kinks]) -> Kinks:
+def combined(
+    weights: Sequence[float] | np.ndarray, terms: Sequence[Discontinuities]
+) -> Discontinuities:
     """A linear combination."""
     used = [(weight, term) for weight, term in zip(weights, terms, strict=True) if weight]
     if not used:
-        return Kinks.at_zero(0)
+        return Discontinuities.at_zero(0)
     return _merged(
         np.concatenate([term.times for _, term in used]),
         np.concatenate([weight * term.jumps for weight, term in used]),
@@ -39,7 +41,7 @@ def combined(weights: Sequence[float] | np.ndarray, terms: Sequence[Kinks]) -> K
     )
 
 
-def product(first: Kinks, second: Kinks) -> Kinks:
+def product(first: Discontinuities, second: Discontinuities) -> Discontinuities:
     slopes = np.outer(first.jumps, second.slopes) + np.outer(first.slopes, second.jumps)
     return _merged(
         np.add.outer(first.times, second.times).ravel(),
@@ -48,11 +50,11 @@ def product(first: Kinks, second: Kinks) -> Kinks:
     )
 
 
-def _merged(times: np.ndarray, jumps: np.ndarray, slopes: np.ndarray) -> Kinks:
+def _merged(times: np.ndarray, jumps: np.ndarray, slopes: np.ndarray) -> Discontinuities:
     order = np.argsort(times)
     times = times[order]
-    starts = np.flatnonzero(np.diff(times, prepend=-1) > FUZZ / 4 * times)
+    starts = np.flatnonzero(np.diff(times, prepend=-1) > SAME_TIME / 4 * times)
     jumps, slopes = np.add.reduceat(jumps[order], starts), np.add.reduceat(slopes[order], starts)
     sizes = np.abs(jumps) + 1e-4 * np.abs(slopes)
     keep = np.argsort(-sizes)[: max(1, min(_MOST, np.count_nonzero(sizes)))]
-    return Kinks(times[starts][keep], jumps[keep], slopes[keep])
+    return Discontinuities(times[starts][keep], jumps[keep], slopes[keep])

@@ -1,8 +1,13 @@
 """A waiting time's distribution function and quantiles from its Laplace transform.
 
-The Bromwich integral is summed as a Fourier series under a smooth filter, which converges
-faster than any power except at a kink. Jumps and corners are therefore taken out of the transform
-and added back exactly. One series serves all x within a factor of four.
+With T(s) the transform of P(W > x), and sₖ = a + 2πik / p on the Bromwich contour,
+
+    P(W > x) ≈ (2 / p) Σ′ Re T(sₖ) exp(sₖ x),    with an aliasing error below exp(-a p);
+
+see Abate and Whitt, "The Fourier-Series Method for Inverting Transforms of Probability
+Distributions", 1992. The series is summed under a smooth filter, which converges faster than any
+power except at a discontinuity. Jumps and corners are therefore taken out of the transform and
+added back exactly. One series serves all x within a factor of four.
 """
 
 import math
@@ -14,12 +19,12 @@ from scipy import optimize, special
 
 from pipeline._status import SMALLEST_SCALE
 from pipeline.solvers.matrix_analytic._budget import Budget
-from pipeline.solvers.matrix_analytic._laplace._bromwich import Line
-from pipeline.solvers.matrix_analytic._laplace._discontinuities import FUZZ, Kinks
+from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
+from pipeline.solvers.matrix_analytic._laplace._discontinuities import SAME_TIME, Discontinuities
 
-# A ripple has died out after the service of this many of the largest batches.
-RIPPLES = 100
-# Times with no more phases, or an scv above the inverse, are too variable to make ripples.
+# An oscillation has died out after the service of this many of the largest batches.
+OSCILLATING_BATCHES = 100
+# Times with no more phases, or an scv above the inverse, are too variable to cause any.
 SMOOTH_PHASES = 16
 # The damping over one period: aliasing is exp(-30), and rounding grows by at most exp(30 / 4).
 _DAMPING = 30.0
@@ -31,55 +36,57 @@ _CUTS = np.array([1, 0.75, 0.55])
 
 @dataclass(frozen=True)
 class Wait:
-    """A waiting time W: P(W = 0), its first two moments, and 1 - E exp(-s W) along a line.
+    """A waiting time W: P(W = 0), its first two moments, and 1 - E exp(-s W) along a contour.
 
-    Up to `reach` its distribution may ripple with a period as short as `grain`. A series too
-    short to see that would look converged.
+    Up to `oscillates_until` its distribution may oscillate, with periods down to `shortest_period`.
+    A series too short to resolve that would look converged.
     """
 
     zero: float
     moments: Callable[[], tuple[float, float]]
-    complement: Callable[[Line], np.ndarray]
-    kinks: Callable[[], Kinks]
-    grain: float
-    reach: float
+    complement: Callable[[BromwichContour], np.ndarray]
+    discontinuities: Callable[[], Discontinuities]
+    shortest_period: float
+    oscillates_until: float
 
 
 class Inversion:
     def __init__(self, wait: Wait, condition: float, tolerance: float, budget: Budget) -> None:
         self._condition = condition
         self._wait, self._tolerance, self._budget = wait, tolerance, budget
-        self._kinks = wait.kinks()
-        self._series: dict[int, tuple[Line, np.ndarray]] = {}
+        self._discontinuities = wait.discontinuities()
+        self._series: dict[int, tuple[BromwichContour, np.ndarray]] = {}
         self._cost: dict[int, float] = {}
 
     def _band(self, x: float) -> int:
         # The odd factor keeps round multiples of a service time away from the bands' edges.
-        return math.ceil(math.log(x / (1.1 * self._wait.grain), 4))
+        return math.ceil(math.log(x / (1.1 * self._wait.shortest_period), 4))
 
     def _noise(self, x: float) -> float:
         """Rounding errors add up over the services that fit in a wait."""
-        return _NOISE + 2e-14 * min(self._condition, 16 * x / self._wait.grain)
+        return _NOISE + 2e-14 * min(self._condition, 16 * x / self._wait.shortest_period)
 
-    def _fading(self, line: Line) -> tuple[float, np.ndarray]:
-        """The rate at which the subtracted kinks fade, and the slopes that allow for it."""
-        rate = max(1 / self._wait.grain, line.damping)
-        return rate, self._kinks.slopes + rate * self._kinks.jumps
+    def _fading(self, contour: BromwichContour) -> tuple[float, np.ndarray]:
+        """How fast the subtracted discontinuities fade, and the slopes that allow for that."""
+        rate = max(1 / self._wait.shortest_period, contour.damping)
+        return rate, self._discontinuities.slopes + rate * self._discontinuities.jumps
 
     def _expand(self, band: int, count: int) -> None:
         self._budget.check_time()
         began = self._budget.used
-        period = 4.4 * self._wait.grain * 4.0**band
-        if period / 16 < self._wait.reach:
+        period = 4.4 * self._wait.shortest_period * 4.0**band
+        if period / 16 < self._wait.oscillates_until:
             count = max(count, min(math.ceil(17.6 * 4.0**band), _MOST_TERMS // 4))
-        line = Line(_DAMPING / period, 2 * math.pi / period, count)
-        rate, slopes = self._fading(line)
-        s, times = line.points, self._kinks.times
-        kinks = line.sums(times, self._kinks.jumps) + line.sums(times, slopes) / (s + rate)
-        terms = 2 * (self._wait.complement(line) / s + kinks / (s + rate)) / period
+        contour = BromwichContour(_DAMPING / period, 2 * math.pi / period, count)
+        rate, slopes = self._fading(contour)
+        s, times = contour.points, self._discontinuities.times
+        discontinuities = contour.sums(times, self._discontinuities.jumps) + contour.sums(
+            times, slopes
+        ) / (s + rate)
+        terms = 2 * (self._wait.complement(contour) / s + discontinuities / (s + rate)) / period
         terms[0] /= 2
         filters = special.erfc(11 * (np.arange(count) / count / _CUTS[:, None] - 0.5)) / 2
-        self._series[band] = line, filters * terms
+        self._series[band] = contour, filters * terms
         self._cost[band] = self._budget.used - began
 
     def _estimate(self, x: float) -> tuple[float, float]:
@@ -87,12 +94,14 @@ class Inversion:
         band = self._band(x)
         if band not in self._series:
             self._expand(band, _FEWEST_TERMS)
-        line, terms = self._series[band]
-        sums = (terms @ np.exp(line.points * x)).real
-        rate, slopes = self._fading(line)
-        since = np.maximum(x - self._kinks.times, 0)
-        kinks = (self._kinks.jumps + slopes * since) * np.exp(-rate * since)
-        value = 1 - sums[0] + kinks[self._kinks.times <= x * (1 + FUZZ)].sum()
+        contour, terms = self._series[band]
+        sums = (terms @ np.exp(contour.points * x)).real
+        rate, slopes = self._fading(contour)
+        since = np.maximum(x - self._discontinuities.times, 0)
+        discontinuities = (self._discontinuities.jumps + slopes * since) * np.exp(-rate * since)
+        value = (
+            1 - sums[0] + discontinuities[self._discontinuities.times <= x * (1 + SAME_TIME)].sum()
+        )
         return value, 4 * np.abs(sums - sums[0]).max() + self._noise(x)
 
     def _lengthen(self, x: float, error: float) -> bool:
@@ -139,12 +148,14 @@ class Inversion:
                 low, high = low / 4, low
             else:
                 x = optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-14, maxiter=300)
-                atoms = self._kinks.times[np.abs(self._kinks.times - x) <= 4 * FUZZ * x]
+                atoms = self._discontinuities.times[
+                    np.abs(self._discontinuities.times - x) <= 4 * SAME_TIME * x
+                ]
                 return float(atoms[0]) if len(atoms) else x
         return low
 
     def _slack(self, x: float, q: float) -> float:
-        for slack in (x or self._wait.grain) * 4.0 ** np.arange(-19, 20):
+        for slack in (x or self._wait.shortest_period) * 4.0 ** np.arange(-19, 20):
             above, error_above = self._estimate(x + slack)
             below, error_below = self._estimate(x - slack) if slack < x else (0.0, 0.0)
             if below + error_below < q <= above - error_above:
