@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test coverage lint
 
 demo: .venv/installed
 	$(BIN)/qstudy run tandem-order --store results/tandem-order.zarr --overwrite
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
+
+coverage: .venv/installed-for-tests
+	$(BIN)/pytest -n 2 --dist loadfile --cov --cov-report=term --cov-report=html
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -20,16 +20,16 @@ from benchmarks.peers.line import erlang_line
 from benchmarks.tables import markdown_table
 
 STEPS = {
-    "Validating the call": ["study._single.prepare"],
+    "Validating the call": ["_api._solve.prepare"],
     "Listing cells and moves, and building blocks": [
-        "models._open.OpenDynamics.cells_to_level",
+        "models._queueing._open_system.OpenDynamics.cells_to_level",
         "solvers.psa._recursion.build_chain",
         "solvers.psa._recursion.RewardTable",
     ],
     "Transforming and factoring": ["solvers.psa._recursion.prepare"],
     "The recursion itself": ["solvers.psa._recursion.compute_orders"],
     "Epsilon tables and errors": ["solvers.psa._solve.evaluate"],
-    "The xarray dataset": ["study._single.solved_dataset"],
+    "The xarray dataset": ["_api._solve.solved_dataset"],
 }
 REST, WHOLE = "Matrices, stability, choices and statuses", "The whole call"
 

@@ -5,9 +5,11 @@ line quick to start.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from pipeline._errors import StudyError
+from pipeline._former_modules import FormerModules
 
 if TYPE_CHECKING:
     from pipeline import models, plots, reducers
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from pipeline.store._open import open_results
     from pipeline.study._loading import load_study
     from pipeline.study._spec import Study
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Study",
@@ -43,6 +47,8 @@ _HOMES = {
     "solve": "_api._solve",
 }
 
+sys.meta_path.append(FormerModules())
+
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
@@ -54,4 +60,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]

@@ -1,62 +1,241 @@
-"""The measures that a study can ask for."""
+"""The measures that a study can ask for: the one table of what each means.
 
-from dataclasses import dataclass
+Nothing else lists measures. A method gives one if the model offers the rewards of its `formula`,
+or if the method knows its `observation` of a single queue.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from pipeline._formulas import (
+    ADMISSION_RATE,
+    COMPLETION_RATES,
+    ENTRY_RATES,
+    FLOWS,
+    Formula,
+    covariance,
+    customer_mean,
+    little,
+    mean,
+    variance,
+)
 
 # Dimensions whose points the user gives in `at`; the model names those of the others.
 AT_DIMS = ("n", "x", "time", "q")
 LOAD_DERIVATIVE = "_load_derivative"
+# The reward that is 1 from the start of a busy period until level 0 is first reached.
+STILL_BUSY = "still busy"
+
+
+class Observation(NamedTuple):
+    """A statistic of a single queue, over all time or over its arrivals or departures.
+
+    The number at an arrival is what its batch finds, and the wait over time is the virtual wait.
+    """
+
+    quantity: Literal["number", "wait", "sojourn", "busy_share", "completions"]
+    epoch: Literal["time", "arrival", "departure"]
+    statistic: Literal[
+        "mean", "variance", "second_moment", "p_zero", "pmf", "tail", "cdf", "quantile"
+    ]
 
 
 @dataclass(frozen=True)
 class Measure:
+    """With the dimension `time` it is transient, and otherwise one of the steady state."""
+
     long_name: str
     dims: tuple[str, ...] = ()
+    formula: Formula | None = field(default=None, compare=False)
+    observation: Observation | None = field(default=None, compare=False)
+    is_derivative: bool = False
 
     @property
     def transient(self) -> bool:
         return "time" in self.dims
 
+    @cached_property
+    def rewards(self) -> frozenset[str] | None:
+        """Those that a model's chain must offer; None if no chain gives the measure."""
+        return None if self.formula is None else frozenset(self.formula.rewards())
+
+    @property
+    def mean_of(self) -> str | None:
+        """The reward whose plain mean this is, if it is one."""
+        reward = self.formula.inputs[0] if self.formula and self.formula.inputs else ""
+        return reward if self.formula == mean(reward) and reward not in FLOWS else None
+
+    def by_load(self) -> "Measure":
+        long_name = f"derivative by load of the {self.long_name}"
+        return replace(self, long_name=long_name, is_derivative=True)
+
 
 MEASURES = {
-    "total_mean": Measure("mean number of customers"),
-    "total_variance": Measure("variance of the number of customers"),
-    "p_empty": Measure("probability of an empty system"),
-    "sojourn_mean": Measure("mean time in the system"),
-    "total_pmf": Measure("probability of n customers", ("n",)),
-    "total_tail": Measure("probability of more than n customers", ("n",)),
-    "queue_mean": Measure("mean number at the queue", ("queue",)),
-    "queue_variance": Measure("variance of the number at the queue", ("queue",)),
-    "utilization": Measure("mean fraction of the servers that are busy", ("queue",)),
-    "throughput": Measure("services completed per unit time", ("queue",)),
-    "queue_pmf": Measure("probability of n customers at the queue", ("queue", "n")),
+    "total_mean": Measure(
+        "mean number of customers",
+        formula=mean("total_mean"),
+        observation=Observation("number", "time", "mean"),
+    ),
+    "total_variance": Measure(
+        "variance of the number of customers",
+        formula=variance("total_square", "total_mean"),
+        observation=Observation("number", "time", "variance"),
+    ),
+    "p_empty": Measure(
+        "probability of an empty system",
+        formula=mean("p_empty"),
+        observation=Observation("number", "time", "p_zero"),
+    ),
+    "sojourn_mean": Measure(
+        "mean time in the system",
+        formula=little("total_mean", ADMISSION_RATE),
+        observation=Observation("sojourn", "arrival", "mean"),
+    ),
+    "total_pmf": Measure(
+        "probability of n customers",
+        ("n",),
+        formula=mean("total_pmf"),
+        observation=Observation("number", "time", "pmf"),
+    ),
+    "total_tail": Measure(
+        "probability of more than n customers",
+        ("n",),
+        formula=mean("total_tail"),
+        observation=Observation("number", "time", "tail"),
+    ),
+    "queue_mean": Measure(
+        "mean number at the queue",
+        ("queue",),
+        formula=mean("queue_mean"),
+        observation=Observation("number", "time", "mean"),
+    ),
+    "queue_variance": Measure(
+        "variance of the number at the queue",
+        ("queue",),
+        formula=variance("queue_square", "queue_mean"),
+        observation=Observation("number", "time", "variance"),
+    ),
+    "utilization": Measure(
+        "mean fraction of the servers that are busy",
+        ("queue",),
+        formula=mean("utilization"),
+        observation=Observation("busy_share", "time", "mean"),
+    ),
+    "throughput": Measure(
+        "services completed per unit time",
+        ("queue",),
+        formula=mean(COMPLETION_RATES),
+        observation=Observation("completions", "time", "mean"),
+    ),
+    "queue_pmf": Measure(
+        "probability of n customers at the queue",
+        ("queue", "n"),
+        formula=mean("queue_pmf"),
+        observation=Observation("number", "time", "pmf"),
+    ),
     "queue_covariance": Measure(
-        "covariance of the numbers at two queues", ("queue", "other_queue")
+        "covariance of the numbers at two queues",
+        ("queue", "other_queue"),
+        formula=covariance("queue_product", "queue_mean"),
+        observation=Observation("number", "time", "variance"),
     ),
-    "queue_wait_mean": Measure("mean wait for service at the queue", ("queue",)),
-    "wait_mean": Measure("mean wait of a customer"),
-    "wait_second_moment": Measure("second moment of a customer's wait"),
-    "p_no_delay": Measure("probability that a customer does not wait"),
-    "virtual_wait_mean": Measure("mean virtual wait"),
-    "virtual_wait_second_moment": Measure("second moment of the virtual wait"),
-    "departure_mean": Measure("mean number left behind by a departure"),
-    "departure_variance": Measure("variance of the number left behind by a departure"),
-    "arrival_mean": Measure("mean number that an arriving batch finds"),
-    "arrival_variance": Measure("variance of the number that an arriving batch finds"),
-    "wait_cdf": Measure("probability that a customer waits at most x", ("x",)),
-    "virtual_wait_cdf": Measure("probability that the virtual wait is at most x", ("x",)),
-    "wait_quantile": Measure("quantile of a customer's wait", ("q",)),
-    "departure_pmf": Measure("probability that a departure leaves n behind", ("n",)),
-    "arrival_pmf": Measure("probability that an arrival finds n customers", ("n",)),
-    "jobs_mean": Measure("mean number of unfinished jobs"),
-    "tokens_mean": Measure("mean number of tokens", ("place",)),
-    "p_place_empty": Measure("probability that the place is empty", ("place",)),
-    "firing_rate": Measure("firings per unit time", ("transition",)),
-    "transient_total_mean": Measure("mean number of customers at the time", ("time",)),
-    "transient_p_empty": Measure("probability of an empty system at the time", ("time",)),
-    "busy_period_tail": Measure("probability that the busy period outlasts the time", ("time",)),
+    "queue_wait_mean": Measure(
+        "mean wait for service at the queue",
+        ("queue",),
+        formula=little("waiting", ENTRY_RATES),
+        observation=Observation("wait", "arrival", "mean"),
+    ),
+    "wait_mean": Measure(
+        "mean wait of a customer",
+        formula=little("total_waiting", ADMISSION_RATE),
+        observation=Observation("wait", "arrival", "mean"),
+    ),
+    "wait_second_moment": Measure(
+        "second moment of a customer's wait",
+        formula=customer_mean("wait_second_moment"),
+        observation=Observation("wait", "arrival", "second_moment"),
+    ),
+    "p_no_delay": Measure(
+        "probability that a customer does not wait",
+        formula=customer_mean("p_no_delay"),
+        observation=Observation("wait", "arrival", "p_zero"),
+    ),
+    "virtual_wait_mean": Measure(
+        "mean virtual wait",
+        formula=mean("virtual_wait_mean"),
+        observation=Observation("wait", "time", "mean"),
+    ),
+    "virtual_wait_second_moment": Measure(
+        "second moment of the virtual wait",
+        formula=mean("virtual_wait_second_moment"),
+        observation=Observation("wait", "time", "second_moment"),
+    ),
+    "departure_mean": Measure(
+        "mean number left behind by a departure",
+        observation=Observation("number", "departure", "mean"),
+    ),
+    "departure_variance": Measure(
+        "variance of the number left behind by a departure",
+        observation=Observation("number", "departure", "variance"),
+    ),
+    "arrival_mean": Measure(
+        "mean number that an arriving batch finds",
+        observation=Observation("number", "arrival", "mean"),
+    ),
+    "arrival_variance": Measure(
+        "variance of the number that an arriving batch finds",
+        observation=Observation("number", "arrival", "variance"),
+    ),
+    "wait_cdf": Measure(
+        "probability that a customer waits at most x",
+        ("x",),
+        observation=Observation("wait", "arrival", "cdf"),
+    ),
+    "virtual_wait_cdf": Measure(
+        "probability that the virtual wait is at most x",
+        ("x",),
+        observation=Observation("wait", "time", "cdf"),
+    ),
+    "wait_quantile": Measure(
+        "quantile of a customer's wait",
+        ("q",),
+        observation=Observation("wait", "arrival", "quantile"),
+    ),
+    "departure_pmf": Measure(
+        "probability that a departure leaves n behind",
+        ("n",),
+        observation=Observation("number", "departure", "pmf"),
+    ),
+    "arrival_pmf": Measure(
+        "probability that an arrival finds n customers",
+        ("n",),
+        observation=Observation("number", "arrival", "pmf"),
+    ),
+    "jobs_mean": Measure("mean number of unfinished jobs", formula=mean("jobs_mean")),
+    "tokens_mean": Measure("mean number of tokens", ("place",), formula=mean("tokens_mean")),
+    "p_place_empty": Measure(
+        "probability that the place is empty", ("place",), formula=mean("p_place_empty")
+    ),
+    "firing_rate": Measure("firings per unit time", ("transition",), formula=mean("firing_rate")),
+    "transient_total_mean": Measure(
+        "mean number of customers at the time", ("time",), formula=mean("total_mean")
+    ),
+    "transient_p_empty": Measure(
+        "probability of an empty system at the time", ("time",), formula=mean("p_empty")
+    ),
+    "busy_period_tail": Measure(
+        "probability that the busy period outlasts the time", ("time",), formula=mean(STILL_BUSY)
+    ),
     "transient_total_tail": Measure(
-        "probability of more than n customers at the time", ("time", "n")
+        "probability of more than n customers at the time",
+        ("time", "n"),
+        formula=mean("total_tail"),
     ),
-    "transient_queue_mean": Measure("mean number at the queue at the time", ("time", "queue")),
-    "transient_tokens_mean": Measure("mean number of tokens at the time", ("time", "place")),
+    "transient_queue_mean": Measure(
+        "mean number at the queue at the time", ("time", "queue"), formula=mean("queue_mean")
+    ),
+    "transient_tokens_mean": Measure(
+        "mean number of tokens at the time", ("time", "place"), formula=mean("tokens_mean")
+    ),
 }

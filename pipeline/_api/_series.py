@@ -11,7 +11,8 @@ from pipeline._validation import Integer, NonNegative, Spec, validate
 from pipeline.chains._dynamics import TooLarge
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._capabilities import layout, own_coords
-from pipeline.solvers._request import Unsolvable
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Curve, Unsolvable
 
 if TYPE_CHECKING:
     import xarray
@@ -46,7 +47,7 @@ def series(
     settings = {**solver, "method": "psa", "transformation": transformation}
     typed, request = prepare(model, [measure], at, settings)
     try:
-        found = inspect_series(typed, request, call.order, call.G)
+        found = inspect_series(Problem(Curve(typed)), request, call.order, call.G)
     except (Unsolvable, TooLarge) as reason:
         raise StudyError(f"there is no series to order {order}: {reason}") from None
     (described,) = layout(typed, request).values()

@@ -6,14 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks, kronecker_blocks
-from pipeline.chains._dynamics import Dynamics, Move, TooLarge
+from pipeline.chains._dynamics import Dynamics, TooLarge
+from pipeline.chains._moves import Move
 from pipeline.chains._row_index import MISSING, distinct_rows, find_neighbours, starts
 
 STAYS = -1
 NO_PARENT = -1
 MAX_CELL_PHASES = 200_000
 MAX_REGIME_PHASES = 20_000_000
+
+
+class RegimeError(Exception):
+    """A model's `regimes` claims that cells move alike, and they do not."""
 
 
 class StateLayout(NamedTuple):
@@ -46,6 +52,8 @@ class Chain:
     grid: StateLayout
     slots: MoveTable
     blocks: Blocks
+    moves: Sequence[Move]  # of `first_cell` and then some others; kept only if they have labels
+    slot_move: np.ndarray  # which of them each slot is
 
     @property
     def size(self) -> int:
@@ -59,6 +67,11 @@ class Chain:
     def level_offset(self) -> np.ndarray:
         """The first state of each level, and the number of states."""
         return self.grid.offset[self.grid.level_start]
+
+    def count_rates(self) -> int:
+        """How many entries the generator has when it is written out, at most."""
+        in_slots = starts(np.diff(self.blocks.start)[self.slots.block])
+        return int(np.diff(in_slots[self.slots.start])[self.grid.regime].sum())
 
     def holds(self, counters: np.ndarray) -> bool:
         return bool((self.cells == counters).all(axis=1).any())
@@ -77,15 +90,20 @@ def build_chain(dynamics: Dynamics, cells: np.ndarray) -> Chain:
     cells = np.ascontiguousarray(cells, dtype=np.int32)
     keys = dynamics.regimes(cells)
     if keys is None:
-        regime = first_cell = np.arange(len(cells), dtype=np.int32)
+        regime = first_cell = sampled = np.arange(len(cells), dtype=np.int32)
     else:
-        regime, first_cell = distinct_rows(keys)
-    samples = cells[first_cell]
+        regime, first_cell, last_cell = distinct_rows(keys)
+        sampled = np.concatenate([first_cell, last_cell[last_cell != first_cell]])
+    samples, count = cells[sampled], len(first_cell)
     components = dynamics.phases(samples)
-    phases = components.prod(axis=1, dtype=float)
+    phases = components[:count].prod(axis=1, dtype=float)
     if phases.max() > MAX_CELL_PHASES or (keys is not None and phases.sum() > MAX_REGIME_PHASES):
         raise TooLarge(f"it has up to {phases.max():,.0f} phases for one set of queue lengths")
-    slots, blocks, change_start, changes = _tabulate(dynamics.moves(samples), samples, components)
+    moves, is_compensation = _with_compensations(dynamics.moves(samples))
+    table = _tabulate(moves, samples, components)
+    if len(samples) > count:
+        _check_regimes(table, samples, regime[sampled[count:]])
+    slots, slot_move, blocks, change_start, changes = _enabled(table, count, moves, is_compensation)
     levels = dynamics.levels(cells)
     grid = StateLayout(
         np.searchsorted(levels, np.arange(levels[-1] + 2)),
@@ -93,7 +111,10 @@ def build_chain(dynamics: Dynamics, cells: np.ndarray) -> Chain:
         regime,
         *find_neighbours(cells, regime, change_start, changes),
     )
-    return Chain(cells, levels, components, first_cell, grid, slots, blocks)
+    kept = moves if any(move.labels for move in moves) else ()
+    return Chain(
+        cells, levels, components[:count], first_cell, grid, slots, blocks, kept, slot_move
+    )
 
 
 def level_jumps(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +127,17 @@ def level_jumps(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
     return chain.levels[target] - chain.levels[source], target != MISSING
 
 
-def _tabulate(
-    described: Iterable[Move], samples: np.ndarray, components: np.ndarray
-) -> tuple[MoveTable, Blocks, np.ndarray, np.ndarray]:
-    moves, is_compensation = _with_compensations(described)
+class _Described(NamedTuple):
+    """Every move, enabled or not, with a row for each sample cell."""
+
+    rates: np.ndarray
+    changes: np.ndarray
+    keys: np.ndarray  # by component: one of `factors`, or minus the size of an identity
+    factors: list[np.ndarray]
+    components: np.ndarray
+
+
+def _tabulate(moves: Sequence[Move], samples: np.ndarray, components: np.ndarray) -> _Described:
     rates = np.empty((len(samples), len(moves)))
     changes = np.empty((len(samples), len(moves), samples.shape[1]), dtype=np.int32)
     keys = np.repeat(-components[:, None, :].astype(np.int32), len(moves), axis=1)
@@ -123,11 +151,49 @@ def _tabulate(
                 first_factor[id(options)] = len(factors)
                 factors.extend(options)
             keys[:, index, component] = first_factor[id(options)] + choice
+    return _Described(rates, changes, keys, factors, components)
 
+
+def _check_regimes(table: _Described, samples: np.ndarray, firsts: np.ndarray) -> None:
+    """The last samples are the last cells of the regimes whose first cells are at `firsts`."""
+    row = _first_unlike(table.rates, table.changes, table.keys, table.components, firsts)
+    if row >= 0:
+        first, last = samples[firsts[row]].tolist(), samples[row - len(firsts)].tolist()
+        raise RegimeError(
+            f"the cells {first} and {last} are of one regime but move differently; "
+            "the model's `regimes` must tell them apart"
+        )
+
+
+@kernel
+def _first_unlike(
+    rates: np.ndarray, changes: np.ndarray, keys: np.ndarray, sizes: np.ndarray, firsts: np.ndarray
+) -> int:
+    for row in range(len(firsts)):
+        first, last, differs = firsts[row], len(rates) - len(firsts) + row, False
+        for component in range(sizes.shape[1]):
+            differs |= sizes[first, component] != sizes[last, component]
+        for move in range(rates.shape[1]):
+            differs |= rates[first, move] != rates[last, move]
+            if rates[first, move] > 0:
+                for counter in range(changes.shape[2]):
+                    differs |= changes[first, move, counter] != changes[last, move, counter]
+                for component in range(keys.shape[2]):
+                    differs |= keys[first, move, component] != keys[last, move, component]
+        if differs:
+            return row
+    return -1
+
+
+def _enabled(
+    table: _Described, count: int, moves: Sequence[Move], is_compensation: np.ndarray
+) -> tuple[MoveTable, np.ndarray, Blocks, np.ndarray, np.ndarray]:
+    """The enabled moves of the first `count` samples, which move each is, and their changes."""
+    rates = table.rates[:count]
     enabled = rates > 0
     regime, kind = np.nonzero(enabled)
-    keys, changes = keys[enabled], changes[enabled]
-    block, distinct = distinct_rows(keys)
+    keys, changes = table.keys[:count][enabled], table.changes[:count][enabled]
+    block, distinct, _ = distinct_rows(keys)
     moving = np.count_nonzero(changes, axis=1) > 0
     start = starts(enabled.sum(axis=1))
     moved = starts(moving)
@@ -139,7 +205,13 @@ def _tabulate(
         role=np.array([move.role for move in moves], dtype=np.int8)[kind],
         parent=np.where(is_compensation[kind], np.arange(len(kind)) - 1, NO_PARENT),
     )
-    return slots, kronecker_blocks(factors, keys[distinct]), moved[start], changes[moving]
+    return (
+        slots,
+        kind,
+        kronecker_blocks(table.factors, keys[distinct]),
+        moved[start],
+        changes[moving],
+    )
 
 
 def _with_compensations(described: Iterable[Move]) -> tuple[Sequence[Move], np.ndarray]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from pipeline._jit import kernel
 from pipeline.chains._blocks import Blocks
 from pipeline.chains._chain import NO_PARENT, STAYS, Chain, MoveTable, StateLayout
-from pipeline.chains._dynamics import Role
+from pipeline.chains._moves import Role
 from pipeline.chains._row_index import MISSING
 
 

@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._chain import Chain
-from pipeline.chains._dynamics import ByCell, Dynamics, Histogram, Mean, PhaseMean
+from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._flux import event_rates
+from pipeline.chains._moves import ByCell
+from pipeline.chains._reward_types import Flux, Histogram, Mean, PhaseMean
 from pipeline.chains._row_index import distinct_rows
 
 
@@ -45,11 +48,14 @@ class RewardTable:
                 poles += [reward.pole] * by_cell[-1].shape[1]
         for name, reward in rewards.items():
             if isinstance(reward, PhaseMean):
-                self._shapes[name] = (len(reward.columns),)
-                for terms in reward.columns:
-                    total = sum((_spread(chain, *term) for term in terms), np.zeros(chain.size))
-                    by_state.append(total[:, None])
-                    poles.append(reward.pole)
+                self._shapes[name] = ()
+                total = sum((_spread(chain, *term) for term in reward.terms), np.zeros(chain.size))
+                by_state.append(total[:, None])
+                poles.append(reward.pole)
+            elif isinstance(reward, Flux):
+                self._shapes[name] = () if reward.summed else (reward.queues,)
+                by_state.append(event_rates(chain, reward))
+                poles += [0] * by_state[-1].shape[1]
         self.unbinned = self.sum_count = len(poles)
         # For each probability of a histogram, the levels of arrivals that it takes.
         self.bin_levels: list[float] = []
@@ -116,7 +122,7 @@ def _spread(chain: Chain, weight: np.ndarray | float, phases: Mapping[int, ByCel
     """One term of a `PhaseMean`, as a vector over the states."""
     count = len(chain.cells)
     choices = {part: np.broadcast_to(choice, count) for part, (_, choice) in phases.items()}
-    kind, firsts = distinct_rows(np.column_stack([chain.grid.regime, *choices.values()]))
+    kind, firsts, _ = distinct_rows(np.column_stack([chain.grid.regime, *choices.values()]))
     patterns = []
     for cell in firsts:
         vectors = [np.ones(size) for size in chain.components[chain.grid.regime[cell]]]

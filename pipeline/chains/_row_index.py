@@ -70,8 +70,8 @@ def _seat(
 
 
 @kernel
-def _index(rows: np.ndarray, seats: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The table, each row's key and label, and the first row of each label."""
+def _index(rows: np.ndarray, seats: int) -> tuple[np.ndarray, ...]:
+    """The table, each row's key and label, and the first and last row of each label."""
     table, keys = np.full(seats, MISSING, np.int32), _keys(rows)
     labels, firsts = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
     unchanged, count = np.zeros((1, rows.shape[1]), np.int32), 0
@@ -82,7 +82,10 @@ def _index(rows: np.ndarray, seats: int) -> tuple[np.ndarray, np.ndarray, np.nda
             count += 1
         else:
             labels[row] = labels[table[seat]]
-    return table, keys, labels, firsts[:count].copy()
+    lasts = np.empty(count, np.int32)
+    for row in range(len(rows)):
+        lasts[labels[row]] = row
+    return table, keys, labels, firsts[:count].copy(), lasts
 
 
 @kernel
@@ -116,12 +119,12 @@ def _look_up(
             found[count], count = target, count + 1
 
 
-def _indexed(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _indexed(rows: np.ndarray) -> tuple[np.ndarray, ...]:
     return _index(rows, 1 << (2 * len(rows)).bit_length())
 
 
-def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Label equal rows alike, counting from 0; also give the first row of each label."""
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Label equal rows alike, counting from 0; also give the first and last row of each."""
     return _indexed(np.ascontiguousarray(rows, dtype=np.int32))[2:]
 
 
@@ -131,7 +134,8 @@ def find_neighbours(
     """For each cell, the cells that its regime's changes lead to, or MISSING, in CSR form."""
     start = starts(np.diff(change_start)[regime])
     found = np.empty(start[-1], dtype=np.int32)
-    _look_up(*_indexed(cells)[:2], cells, regime, change_start, changes, found)
+    table, keys, *_ = _indexed(cells)
+    _look_up(table, keys, cells, regime, change_start, changes, found)
     return start, found
 
 

@@ -1,8 +1,9 @@
 """What all model kinds have in common, and what those with arrivals and queues have."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Self
+from collections.abc import Iterable, Mapping, Set
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -10,17 +11,28 @@ from pipeline._errors import StudyError, under, unknown
 from pipeline._measures import MEASURES, Measure
 from pipeline._validation import Integer, Name, Positive, Spec
 from pipeline.chains._dynamics import Dynamics
-from pipeline.models._components._arrivals import Arrivals, arrival_process, check_arrivals
+from pipeline.models._components._arrivals import (
+    STREAM_FIELDS,
+    Arrivals,
+    arrival_process,
+    check_arrivals,
+)
+from pipeline.models._components._single_queue import SingleQueue
 from pipeline.models._components._station import Station
+from pipeline.models._queueing._rewards import QUEUE_REWARD_NAMES
+from pipeline.models._shortcuts import NO_OPTIONS, AllowLists, Shortcut
 
 MAX_QUEUES = 16
 MAX_INITIAL_CUSTOMERS = 1_000_000
 
 
 class ModelBase(Spec):
-    """A model kind names its measures and describes its chain."""
+    """A model kind describes its chain, offers rewards on it, and opts in to shortcuts."""
 
-    _MEASURE_NAMES: ClassVar[tuple[str, ...]]
+    # The fields, its own and its parts', that every way of treating the kind understands.
+    _PLAIN_FIELDS: ClassVar[frozenset[str]] = frozenset({"kind"})
+    _ALLOW_LISTS: ClassVar[AllowLists] = {}
+    _HAS_ARRIVALS: ClassVar[bool] = False
 
     @abstractmethod
     def _axes(self) -> dict[str, tuple[str, ...]]:
@@ -29,8 +41,54 @@ class ModelBase(Spec):
     @abstractmethod
     def _dynamics(self) -> Dynamics: ...
 
-    def _measures(self) -> dict[str, Measure]:
-        return {name: MEASURES[name] for name in self._MEASURE_NAMES}
+    @abstractmethod
+    def _rewards(self) -> Set[str]:
+        """The names that `Dynamics.reward` takes. The measures on the chain follow from them."""
+
+    @abstractmethod
+    def _parts(self) -> Iterable[Spec]:
+        """The stations, streams or transitions, whose fields can be options too."""
+
+    def _measures(self) -> Mapping[str, Measure]:
+        """What each name means for this model, whether or not a method can give it."""
+        return MEASURES
+
+    def _single_queue(self) -> SingleQueue | None:
+        return None
+
+    def _chain_refusal(self) -> str | None:
+        """Why `_dynamics` has no states and moves for this model, if it has none."""
+        return self._refusal(Shortcut.CHAIN, "its Markov chain")
+
+    def _options(self) -> set[str]:
+        plain = self._PLAIN_FIELDS
+        return {
+            name
+            for part in (self, *self._parts())
+            for name, default in _optional_fields(type(part), plain)
+            if getattr(part, name) != default
+        }
+
+    def _allows(self, shortcut: Shortcut) -> bool:
+        allowed = self._ALLOW_LISTS.get(shortcut)
+        return allowed is not None and self._options() <= allowed
+
+    def _refusal(self, shortcut: Shortcut, subject: str) -> str | None:
+        if self._allows(shortcut):
+            return None
+        others = self._options() - self._ALLOW_LISTS.get(shortcut, NO_OPTIONS)
+        return f"{subject} is not known with {', '.join(sorted(others)) or 'this kind of model'}"
+
+
+@cache
+def _optional_fields(part: type[Spec], plain: frozenset[str]) -> tuple[tuple[str, Any], ...]:
+    """With their defaults. A required field has none that it could equal."""
+    fields = part.__pydantic_fields__.items()
+    return tuple(
+        (name, field.get_default(call_default_factory=True))
+        for name, field in fields
+        if name not in plain
+    )
 
 
 _Customers = Annotated[Integer, Field(ge=0, le=MAX_INITIAL_CUSTOMERS)]
@@ -50,12 +108,8 @@ class Initial(Spec):
 class OpenModel(ModelBase):
     """Queues fed by arrival streams. `load` rescales the streams' time to that utilisation."""
 
-    _MEASURE_NAMES: ClassVar[tuple[str, ...]] = (
-        *("total_mean", "total_variance", "p_empty", "sojourn_mean", "total_pmf", "total_tail"),
-        *("queue_mean", "queue_variance", "utilization", "throughput", "queue_pmf"),
-        *("queue_covariance", "queue_wait_mean", "transient_total_mean", "transient_p_empty"),
-        *("transient_total_tail", "transient_queue_mean", "busy_period_tail"),
-    )
+    _PLAIN_FIELDS = STREAM_FIELDS | {"arrivals", "load", "initial", "queues", "service"}
+    _HAS_ARRIVALS = True
 
     arrivals: Arrivals
     load: Positive | None = None
@@ -69,6 +123,9 @@ class OpenModel(ModelBase):
 
     def _axes(self) -> dict[str, tuple[str, ...]]:
         return {"queue": self._queue_names(), "other_queue": self._queue_names()}
+
+    def _rewards(self) -> Set[str]:
+        return QUEUE_REWARD_NAMES
 
     def _initial_lengths(self) -> list[int]:
         customers = 0 if self.initial is None else self.initial.customers
@@ -114,6 +171,9 @@ class StationsModel(OpenModel):
 
     def _capacity(self, queue: str) -> int | None:
         return self.queues[queue].capacity
+
+    def _parts(self) -> Iterable[Spec]:
+        return (*self.arrivals, *self.queues.values())
 
     @model_validator(mode="after")
     def _check_stations(self) -> Self:

@@ -18,7 +18,7 @@ from pipeline.plots import _view as views
 from pipeline.plots._curves import curves
 from pipeline.plots._heat_map import MAX_CELLS, cells, plane
 from pipeline.reducers._core._quantity import Results, as_dataset
-from pipeline.reducers._verdicts._wording import label, subject, tally
+from pipeline.reducers._verdicts._wording import count_by, label, subject
 
 _FILLS = {"others": canvas.GREY, "undecided": canvas.PALE, "no candidate": "#f4c7c3"}
 
@@ -53,7 +53,7 @@ def best_order(
 
 
 def _has_one_winner(data: xr.Dataset) -> bool:
-    winners = tally(data, ["best"], lambda piece: piece["best"])
+    winners = count_by(data, ["best"], lambda piece: piece["best"])
     return len(winners) == 1 and bool(data["decided"].all())
 
 

@@ -10,7 +10,7 @@ from pipeline._errors import StudyError
 from pipeline.reducers._core._blockwise import look_up, regroup
 from pipeline.reducers._core._output import package
 from pipeline.reducers._core._quantity import Quantity, Results, checked, quantity
-from pipeline.reducers._core._ranking import contest
+from pipeline.reducers._core._ranking import rank
 from pipeline.reducers._core._summary import summarize
 from pipeline.reducers._specs import Compare
 
@@ -95,7 +95,7 @@ def _ratio(
 
 
 def _choices(exact: Quantity, approximate: xr.DataArray, over: str) -> dict[str, xr.DataArray]:
-    found = contest(exact, [over], "minimize")
+    found = rank(exact, [over], "minimize")
     best, best_error = found.variables["best_value"], found.variables["best_value_error"]
     offered = approximate.where(exact.known | exact.unstable | exact.unsolved)
     lowest = offered.fillna(np.inf).min(over)

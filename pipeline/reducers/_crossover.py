@@ -10,7 +10,7 @@ import xarray as xr
 from pipeline.reducers._core._blockwise import look_up, regroup
 from pipeline.reducers._core._output import package
 from pipeline.reducers._core._quantity import Results, checked, quantity
-from pipeline.reducers._core._ranking import contest
+from pipeline.reducers._core._ranking import rank
 from pipeline.reducers._core._search import pick, zero_between
 from pipeline.reducers._specs import Crossover
 
@@ -48,7 +48,7 @@ def crossover(
         select=select,
     )
     objective = quantity(data, spec._measure, whole=[spec.along, spec.over])
-    found = contest(objective, [spec.over], spec._goal)
+    found = rank(objective, [spec.over], spec._goal)
     decided = found.variables["decided"]
     winner = found.best.where(decided)
     before, crossing, error = xr.apply_ufunc(

@@ -37,7 +37,7 @@ def optimal_order(
         OptimalOrder, results, over=over, minimize=minimize, maximize=maximize, select=select
     )
     objective = quantity(data, spec._measure, whole=[spec.over])
-    found = _ranking.contest(objective, [spec.over], spec._goal)
+    found = _ranking.rank(objective, [spec.over], spec._goal)
     labels = data[spec.over].values
     variables = {
         "best": look_up(labels, found.best),

@@ -64,7 +64,7 @@ def optimum(
         objective.unstable,
         objective.unsolved & possibly,
     )
-    found = _ranking.contest(contenders, dims, spec._goal, eligible=surely)
+    found = _ranking.rank(contenders, dims, spec._goal, eligible=surely)
     place = coordinates_at(data, dims, found.best)
     variables = {
         **{f"best_{name}": values for name, values in place.items()},

@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.chains._dynamics import Dynamics
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._station import MSP
 from pipeline.models._kinds._network import Network
 from pipeline.models._kinds._queue import Queue
 from pipeline.models._kinds._union import Model
 from pipeline.models._queueing._open_system import CRITICAL
+from pipeline.models._shortcuts import Shortcut
+from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Curve
-from pipeline.solvers._scales import time_scales
 
 APPROXIMATIONS = ("product_form", "decomposition")
 
@@ -29,7 +29,6 @@ APPROXIMATIONS = ("product_form", "decomposition")
 class _Flows:
     """What the approximations see of a model. Arrays run over the queues."""
 
-    dynamics: Dynamics
     external: np.ndarray
     external_scv: np.ndarray
     routing: np.ndarray
@@ -52,7 +51,7 @@ def approximate_curve(curve: Curve) -> dict[str, np.ndarray] | None:
     if flows is None:
         return None
     loads = flows.rates * flows.means / flows.servers
-    scales = time_scales(curve, flows.dynamics)[:, None]
+    scales = Problem(curve).scales[:, None]
     stable = scales * loads.max() < CRITICAL
     loads = np.where(stable, scales * loads, 0.0)
     markovian = _erlang_c(flows.servers, loads) * flows.means / (flows.servers * (1 - loads))
@@ -72,17 +71,15 @@ def approximate_curve(curve: Curve) -> dict[str, np.ndarray] | None:
 
 
 def _flows(model: Model) -> _Flows | None:
-    if not isinstance(model, Network | Queue):
+    if not (isinstance(model, Network | Queue) and model._allows(Shortcut.APPROXIMATIONS)):
         return None
     dynamics = model._dynamics()
     times = [s.service for s in dynamics.stations if not isinstance(s.service, MSP)]
-    special = any(s.capacity or s.first_service is not None for s in dynamics.stations)
-    if special or len(times) < len(dynamics.stations):
+    if len(times) < len(dynamics.stations):
         return None
     routing = model._routing_matrix() if isinstance(model, Network) else np.zeros((1, 1))
     means, squares = (np.array([time.moment(k) for time in times]) for k in (1, 2))
     return _Flows(
-        dynamics=dynamics,
         external=dynamics.arrivals.queue_rates,
         external_scv=_dispersions(dynamics.arrivals),
         routing=routing,

@@ -1,15 +1,11 @@
-"""The best answers found so far for the points of a curve, and what solvers may still spend."""
+"""The best answers found so far for the points of a problem."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline._clock import solver_seconds
 from pipeline._status import SMALLEST_SCALE
-from pipeline.solvers._request import Estimate
-
-# So that even the smallest budget gives some answer.
-_ALWAYS_ALLOWED = 0.01
+from pipeline.solvers._method import Estimate, Finding, Obstacle
 
 
 def excess_of(
@@ -35,6 +31,7 @@ class BestEstimates:
         self.excess = np.full(count, np.inf)
         self.answered = np.zeros(count, dtype=bool)
         self.unstable = np.zeros(count, dtype=bool)
+        self.instability: dict[int, str] = {}
         self.method = np.full(count, "", dtype=object)
         self.advice: dict[int, list[str]] = {}
 
@@ -42,15 +39,17 @@ class BestEstimates:
         """Those that still need a better answer."""
         return np.flatnonzero((self.excess > 1) & ~self.unstable)
 
-    def offer(
-        self,
-        points: np.ndarray,
-        values: Mapping[str, np.ndarray],
-        errors: Mapping[str, np.ndarray],
-        method: str,
-        excess: np.ndarray,
-    ) -> None:
+    def take(self, finding: Finding) -> None:
+        if isinstance(finding, Estimate):
+            self._offer(finding)
+        else:
+            self._note(finding)
+
+    def _offer(self, estimate: Estimate) -> None:
         """Take the answers that are no worse than those held."""
+        points, values, errors, method, excess = estimate
+        if excess is None:
+            excess = excess_of(values, errors, self.tolerance)
         better = excess <= self.excess[points]
         taken = points[better]
         for name in self.values:
@@ -58,40 +57,13 @@ class BestEstimates:
             self.errors[name][taken] = errors[name][better]
         self.excess[taken], self.answered[taken], self.method[taken] = excess[better], True, method
 
-    def offer_one(self, point: int, estimate: Estimate) -> float:
-        values = {name: np.asarray(estimate.values[name])[None] for name in self.values}
-        errors = {name: np.asarray(estimate.errors[name])[None] for name in self.values}
-        if estimate.advice:
-            self.advise([point], estimate.advice)
-        excess = excess_of(values, errors, self.tolerance)
-        self.offer(np.array([point]), values, errors, estimate.method, excess)
-        return float(excess[0])
-
-    def advise(self, points: np.ndarray | list[int], advice: str) -> None:
-        for point in points:
-            given = self.advice.setdefault(int(point), [])
-            given += [advice] * (advice not in given)
-
-
-class Budget:
-    """The seconds and bytes that a method may use."""
-
-    def __init__(self, seconds: float, max_bytes: float) -> None:
-        self.bytes = max_bytes
-        self._end = solver_seconds() + seconds
-
-    @property
-    def seconds(self) -> float:
-        return self._end - solver_seconds()
-
-    def part(self, share: float) -> "Budget":
-        return Budget(share * self.seconds, self.bytes)
-
-    def refusal(self, step: str, seconds: float, needed_bytes: float) -> str | None:
-        """Why this step cannot be taken, if it cannot."""
-        if needed_bytes > self.bytes:
-            needs = f"{step} would need about {needed_bytes / 1e9:.3g} GB"
-            return f"{needs}; raise solver.budget_gigabytes from {self.bytes / 1e9:.3g}"
-        if seconds > max(self.seconds, _ALWAYS_ALLOWED):
-            return f"{step} would run out of time; raise solver.budget_seconds"
-        return None
+    def _note(self, obstacle: Obstacle) -> None:
+        if obstacle.is_instability:
+            self.unstable[obstacle.points], self.method[obstacle.points] = True, ""
+            self.instability |= dict.fromkeys(obstacle.points.tolist(), obstacle.text)
+            for held in (*self.values.values(), *self.errors.values()):
+                held[obstacle.points] = np.nan
+            return
+        for point in obstacle.points.tolist():
+            given = self.advice.setdefault(point, [])
+            given += [obstacle.text] * (obstacle.text not in given)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from pipeline._status import Status
 from pipeline._validation import KEYWORD, Number, Positive, Spec
+from pipeline.solvers._registry import Choice
 
 if TYPE_CHECKING:
     from pipeline.models._kinds._union import Model
@@ -22,7 +23,7 @@ _Transformation = Literal["auto", "load", "size", "feedback", "paper"]
 class Solver(Spec):
     """The `solver` section of a study."""
 
-    method: Annotated[Literal["auto", "psa", "matrix_analytic", "direct"], KEYWORD] = "auto"
+    method: Annotated[Choice, KEYWORD] = "auto"
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-6
     transformation: Annotated[_Transformation, KEYWORD] = "auto"
     budget_seconds: Positive = 60.0
@@ -98,18 +99,6 @@ class Answers:
             method=np.full(points, "", dtype=object),
             message=np.full(points, "", dtype=object),
         )
-
-
-class Estimate(NamedTuple):
-    """One method's values and absolute errors at one point, by measure.
-
-    `advice` says what limited the accuracy and what to try; it is shown if the tolerance is missed.
-    """
-
-    values: dict[str, np.ndarray]
-    errors: dict[str, np.ndarray]
-    method: str
-    advice: str = ""
 
 
 class Unsolvable(Exception):

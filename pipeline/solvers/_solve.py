@@ -1,45 +1,39 @@
-"""Solving curves: stability, steady state and transients, and the status of each point."""
+"""Solving curves: stability, the attempts of each method, and the status of each point."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Status
-from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
+from pipeline.chains._dynamics import Stability, TooLarge
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._best_estimates import BestEstimates
-from pipeline.solvers._capabilities import layout, own_shapes
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._capabilities import own_shapes
+from pipeline.solvers._method import Finding, Method, Obstacle
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._registry import methods_for
 from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
-from pipeline.solvers._scales import time_scales
-from pipeline.solvers._selection import solve_steady
-from pipeline.solvers.matrix_analytic._batched._method import solve_small_queues
+from pipeline.solvers._selection import Part, split_request
 
 logger = logging.getLogger(__name__)
-
-_Solve = Callable[[Model, Dynamics, np.ndarray, Request, BestEstimates], None]
 
 
 def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
     """Answers for the points of all the curves, in turn. A bad point only gets a status."""
-    shapes = own_shapes(curves[0].model, request)
-    parts = _parts(curves[0].model, request)
-    answers = Answers.pending((sum(map(len, curves)),), shapes)
-    for curve, where in solve_small_queues(curves, request, answers):
-        try:
-            with np.errstate(all="ignore"):
-                _solve_curve(curve, parts, answers, where)
-        except StudyError as error:
-            answers.status[where], answers.message[where] = Status.INVALID, str(error)
-        except (Unsolvable, TooLarge) as reason:
-            answers.status[where], answers.message[where] = Status.FAILED, str(reason)
-        except Exception as error:
-            logger.debug("a solver broke", exc_info=True)
-            cause = f"the solver broke ({type(error).__name__}: {error}); try another method"
-            answers.status[where], answers.message[where] = Status.FAILED, cause
+    problems = [Problem(curve) for curve in curves]
+    starts = np.cumsum([0, *map(len, curves)])
+    answers = Answers.pending((int(starts[-1]),), own_shapes(curves[0].model, request))
+    with np.errstate(all="ignore"):
+        _solve_together(problems, request, answers)
+        is_open = answers.status != Status.OK
+        for index in np.flatnonzero(np.logical_or.reduceat(is_open, starts[:-1])).tolist():
+            points = np.flatnonzero(is_open[starts[index] : starts[index + 1]])
+            # A problem of its own, so that its chain is freed as soon as it is solved.
+            problem = Problem(curves[index]).at_points(points)
+            _solve_or_blame(problem, request, answers, starts[index] + points)
     return answers
 
 
@@ -50,107 +44,117 @@ def warm_up(model: Model, request: Request) -> None:
     solve_curves([Curve(model)], Request(request.measures, at, brief))
 
 
-def _parts(model: Model, request: Request) -> list[tuple[_Solve, Request]]:
-    """The request in parts that are solved apart: derivatives leave no choice of method."""
-    groups: tuple[list[str], ...] = ([], [], [])
-    steady, derivatives, transient = groups
-    for name, measure in layout(model, request).items():
-        derived = name.endswith(LOAD_DERIVATIVE) and name not in model._measures()
-        (transient if measure.transient else derivatives if derived else steady).append(name)
-    return [
-        (
-            _solve_transient if names is transient else _solve_stable,
-            replace(request, measures=tuple(names)),
-        )
-        for names in groups
-        if names
-    ]
+def _no_estimates(count: int, request: Request, answers: Answers) -> BestEstimates:
+    shapes = {name: answers.values[name].shape[1:] for name in request.measures}
+    return BestEstimates(count, shapes, request.solver.tolerance)
 
 
-def _solve_curve(
-    curve: Curve, parts: list[tuple[_Solve, Request]], answers: Answers, where: slice
+def _solve_together(problems: Sequence[Problem], request: Request, answers: Answers) -> None:
+    """Answer the points that some method can make `ok` in a batch."""
+    best = None
+    for method in methods_for(request.solver.method):
+        if method.batch_variant is not None:
+            budget = Budget.of(request.solver)
+            for finding in method.solve(problems, request, budget, method.batch_variant):
+                best = best or _no_estimates(len(answers.status), request, answers)
+                best.take(finding)
+    if best is not None:
+        done = np.flatnonzero(best.excess <= 1)
+        for name in request.measures:
+            answers.values[name][done] = best.values[name][done]
+            answers.errors[name][done] = best.errors[name][done]
+        answers.status[done], answers.method[done] = Status.OK, best.method[done]
+
+
+def _solve_or_blame(
+    problem: Problem, request: Request, answers: Answers, places: np.ndarray
 ) -> None:
-    dynamics = curve.model._dynamics()
-    scales = time_scales(curve, dynamics)
-    tallies = []
-    for solve, request in parts:
-        shapes = {name: answers.values[name].shape[1:] for name in request.measures}
-        tallies.append(BestEstimates(len(scales), shapes, request.solver.tolerance))
-        solve(curve.model, dynamics, scales, request, tallies[-1])
-    answers.status[where] = Status.OK
-    for best_estimates in tallies:
-        _record(best_estimates, dynamics, scales, answers, where)
-
-
-def _solve_stable(
-    model: Model,
-    dynamics: Dynamics,
-    scales: np.ndarray,
-    request: Request,
-    best_estimates: BestEstimates,
-) -> None:
-    if dynamics.stability(scales.max()) is not Stability.STABLE:
-        best_estimates.unstable[:] = [
-            dynamics.stability(scale) is Stability.UNSTABLE for scale in scales
-        ]
-    if not best_estimates.unstable.all():
-        solve_steady(model, dynamics, scales, request, best_estimates)
-
-
-def _solve_transient(
-    model: Model,
-    dynamics: Dynamics,
-    scales: np.ndarray,
-    request: Request,
-    best_estimates: BestEstimates,
-) -> None:
-    from pipeline.solvers.uniformization._solve import solve_transient
-
-    for point, scale in enumerate(scales.tolist()):
-        try:
-            best_estimates.offer_one(point, solve_transient(model, scale, request))
-        except (Unsolvable, TooLarge) as reason:
-            best_estimates.advise([point], f"uniformization: {reason}")
-
-
-def _record(
-    best_estimates: BestEstimates,
-    dynamics: Dynamics,
-    scales: np.ndarray,
-    answers: Answers,
-    where: slice,
-) -> None:
-    """Add one part of the request. The worst status holds, and all messages."""
-    for name in best_estimates.values:
-        best_estimates.values[name][best_estimates.unstable] = best_estimates.errors[name][
-            best_estimates.unstable
-        ] = np.nan
-        answers.values[name][where] = best_estimates.values[name]
-        answers.errors[name][where] = best_estimates.errors[name]
-    status, method, message = answers.status[where], answers.method[where], answers.message[where]
-    best_estimates.method[best_estimates.unstable] = ""
-    if method.any():
-        method[:] = [
-            _joined(*both, "; ") for both in zip(method, best_estimates.method, strict=True)
-        ]
+    try:
+        found = [_solve_part(problem, part, answers) for part in split_request(problem, request)]
+    except StudyError as error:
+        answers.status[places], answers.message[places] = Status.INVALID, str(error)
+    except (Unsolvable, TooLarge) as reason:
+        answers.status[places], answers.message[places] = Status.FAILED, str(reason)
+    except Exception as error:
+        logger.debug("a solver broke", exc_info=True)
+        cause = f"the solver broke ({type(error).__name__}: {error}); try another method"
+        answers.status[places], answers.message[places] = Status.FAILED, cause
     else:
-        method[:] = best_estimates.method
-    for point in np.flatnonzero((best_estimates.excess > 1) | best_estimates.unstable).tolist():
-        found, why = _verdict(best_estimates, point, dynamics, scales[point])
-        status[point] = max(status[point], found)
-        message[point] = _joined(message[point], why, ". ")
+        answers.status[places] = Status.OK
+        for best in found:
+            _record(best, answers, places)
 
 
-def _verdict(
-    best_estimates: BestEstimates, point: int, dynamics: Dynamics, scale: float
-) -> tuple[Status, str]:
-    if best_estimates.unstable[point]:
-        return Status.UNSTABLE, dynamics.explain_instability(scale)
-    advice = best_estimates.advice.get(point, ["loosen the tolerance"])
-    if not best_estimates.answered[point]:
+def _solve_part(problem: Problem, part: Part, answers: Answers) -> BestEstimates:
+    """Make each attempt on the points that those before it have left open."""
+    solver, best = part.request.solver, _no_estimates(len(problem), part.request, answers)
+    if not part.methods:
+        raise Unsolvable(f"no method can give {part.request.measures[0]} for this model")
+    if not part.is_transient:
+        for instability in _instabilities(problem):
+            best.take(instability)
+    attempts = [] if best.unstable.all() else part.attempts(problem)
+    # Each point has the whole budget, of which a shared solve uses the same part for all.
+    spent = np.zeros(len(problem))
+    for position, (method, attempt) in enumerate(attempts, start=1):
+        points = best.open_points()
+        if not len(points):
+            break
+        logger.debug("trying %s %s on %d points", method.name, attempt.variant, len(points))
+        share = attempt.share if position < len(attempts) else 1.0
+        for group in [points] if attempt.serves_all_points else points[:, None]:
+            seconds = share * (solver.budget_seconds - spent[group].max())
+            budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
+            own = problem.at_points(group)
+            for finding in _findings(method, own, part.request, budget, attempt.variant):
+                best.take(finding._replace(points=group[finding.points]))
+            spent[group] += min(seconds, seconds - budget.seconds)
+    return best
+
+
+def _instabilities(problem: Problem) -> Iterator[Obstacle]:
+    dynamics, scales = problem.dynamics, problem.scales
+    if dynamics.stability(scales.max()).stability is Stability.STABLE:
+        return
+    for point, scale in enumerate(scales.tolist()):
+        stability, reason = dynamics.stability(scale)
+        if stability is Stability.UNSTABLE:
+            yield Obstacle(np.array([point]), reason, is_instability=True)
+
+
+def _findings(
+    method: Method, problem: Problem, request: Request, budget: Budget, variant: str
+) -> Iterator[Finding]:
+    try:
+        yield from method.solve([problem], request, budget, variant)
+    except (Unsolvable, TooLarge) as reason:
+        yield Obstacle(np.arange(len(problem)), f"{method.name}: {reason}")
+
+
+def _record(best: BestEstimates, answers: Answers, places: np.ndarray) -> None:
+    """Add one part of the request. The worst status holds, and all messages."""
+    for name in best.values:
+        answers.values[name][places] = best.values[name]
+        answers.errors[name][places] = best.errors[name]
+    if answers.method[places].any():
+        pairs = zip(answers.method[places], best.method, strict=True)
+        answers.method[places] = [_joined(*pair, "; ") for pair in pairs]
+    else:
+        answers.method[places] = best.method
+    for point in np.flatnonzero((best.excess > 1) | best.unstable).tolist():
+        (status, message), place = _verdict(best, point), places[point]
+        answers.status[place] = max(answers.status[place], status)
+        answers.message[place] = _joined(answers.message[place], message, ". ")
+
+
+def _verdict(best: BestEstimates, point: int) -> tuple[Status, str]:
+    if best.unstable[point]:
+        return Status.UNSTABLE, best.instability[point]
+    advice = best.advice.get(point, ["loosen the tolerance"])
+    if not best.answered[point]:
         return Status.FAILED, ". ".join(advice)
-    known = all(np.isfinite(errors[point]).all() for errors in best_estimates.errors.values())
-    size = f"{best_estimates.excess[point]:.2g} times the tolerance" if known else "unknown"
+    known = all(np.isfinite(errors[point]).all() for errors in best.errors.values())
+    size = f"{best.excess[point]:.2g} times the tolerance" if known else "unknown"
     return Status.INEXACT, ". ".join([f"the error is {size}", *advice])
 
 

@@ -137,5 +137,7 @@ def _is_installed(module: str | None) -> bool:
 
 
 def _release(module: str) -> str:
-    package = sys.modules.get(module.partition(".")[0])
+    name = module.partition(".")[0]
+    # Whether this package's own results have changed is for SOLVER_REVISION to say.
+    package = None if name == "pipeline" else sys.modules.get(name)
     return f"{module} {getattr(package, '__version__', '')}"

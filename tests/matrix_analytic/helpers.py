@@ -1,30 +1,30 @@
 import numpy as np
 
+from pipeline._measures import MEASURES
 from pipeline._status import SMALLEST_SCALE
-from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._kinds._queue import Queue
-from pipeline.solvers._request import Request, Solver
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._capabilities import available_measures
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Curve, Request, Solver
 from pipeline.solvers.matrix_analytic._solve import solve_queue
-from pipeline.solvers.matrix_analytic._support import supported_measures
 
 POISSON = {"kind": "poisson", "rate": 1}
 BURSTY = {"kind": "mmpp", "rate": 1, "scv": 4, "correlation": 0.3}
 AT = {"n": [0, 1, 2, 7, 40], "x": [0, 0.01, 0.5, 1, 3, 20, 500], "q": [0.05, 0.5, 0.99]}
 
 
-def time_scale(queue):
-    if queue.load is None:
-        return 1.0
-    rate = arrival_process(queue.arrivals, ("queue",), "queue").queue_rates[0]
-    return queue.load * queue._service_rate() / rate
+def steady_measures(queue, method="matrix_analytic"):
+    return {name for name in available_measures(queue, method) if not MEASURES[name].transient}
 
 
 def solve(model, measures=None, tolerance=1e-6, **at):
     queue = Queue.model_validate(model)
     points = {name: np.array(values) for name, values in (AT | at).items()}
-    measures = tuple(measures or sorted(supported_measures(queue)))
+    measures = tuple(measures or sorted(steady_measures(queue)))
     request = Request(measures, points, Solver(tolerance=tolerance))
-    return solve_queue(queue, time_scale(queue), request)
+    problem = Problem(Curve(queue))
+    return solve_queue(problem, problem.scales[0], request, Budget.of(request.solver))
 
 
 def assert_accurate(estimate, name, tolerance=1e-6):

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
-from pipeline.solvers._capabilities import chain_measures
-from pipeline.solvers.matrix_analytic._support import supported_measures
-from tests.matrix_analytic.helpers import random_bmap, random_phases
+from tests.matrix_analytic.helpers import random_bmap, random_phases, steady_measures
 
 MEASURES = [
     *("total_mean", "total_variance", "total_pmf", "total_tail", "p_empty", "sojourn_mean"),
@@ -40,7 +38,7 @@ def queues(draw):
 
 def assert_methods_agree(model, other):
     queue = Queue(**model)
-    measures = sorted(chain_measures(queue) & supported_measures(queue) & set(MEASURES))
+    measures = sorted(steady_measures(queue, "psa") & steady_measures(queue))
     matrix, chain = (
         pipeline.solve(model, measures, at={"n": [0, 1, 4]}, method=method, tolerance=1e-5)
         for method in ("matrix_analytic", other)

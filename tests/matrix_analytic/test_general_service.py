@@ -7,11 +7,11 @@ import pytest
 from scipy import integrate, linalg, optimize, stats
 
 from pipeline.models import Deterministic, Queue
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Solver, Unsolvable
 from pipeline.solvers.matrix_analytic._bmap_g_1._busy_periods import BusyPeriods
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
 from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import service_transform
-from pipeline.solvers.matrix_analytic._budget import Budget
 from tests.matrix_analytic.helpers import (
     BURSTY,
     POISSON,
@@ -88,7 +88,7 @@ def test_heavy_tailed_queue_lengths_against_the_embedded_chain():
 
 def busy_periods(D, service):
     service = service_transform(service, 1.0)
-    return BusyPeriods(Server(np.array(D, dtype=float), service, service, Budget(Solver())))
+    return BusyPeriods(Server(np.array(D, dtype=float), service, service, Budget.of(Solver())))
 
 
 def test_g_where_the_two_phase_iteration_of_the_paper_fails():
@@ -168,7 +168,7 @@ def test_littles_law_with_general_first_service_and_zero_times():
 
 def test_a_request_that_cannot_fit_is_refused_with_its_size():
     model = {"arrivals": BURSTY, "service": SERVICES[0], "load": 0.9, "capacity": 10**6}
-    with pytest.raises(Unsolvable, match=r"needs about .* GB.*budget_gigabytes"):
+    with pytest.raises(Unsolvable, match=r"would need about .* GB.*budget_gigabytes"):
         solve(model, ["total_mean"])
 
 

@@ -3,19 +3,26 @@
 import numpy as np
 import pytest
 
+from pipeline._measures import MEASURES
 from pipeline._status import Status
 from pipeline.models import Queue
 from pipeline.solvers._capabilities import own_shapes
-from pipeline.solvers._request import Answers, Curve, Estimate, Request, Solver
-from pipeline.solvers.matrix_analytic._batched._method import _FIGURES, solve_small_queues
+from pipeline.solvers._method import Measured
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Answers, Curve, Request, Solver
+from pipeline.solvers._solve import _solve_together, solve_curves
+from pipeline.solvers.matrix_analytic._batched._small_queues import _READERS
 from tests.matrix_analytic.helpers import POISSON, assert_agree, random_bmap, random_phases, solve
 
-REQUEST = Request(tuple(_FIGURES))
+KNOWN = tuple(name for name, measure in MEASURES.items() if measure.observation in _READERS)
+REQUEST = Request(KNOWN)
 
 
 def quickly(curves, request=REQUEST):
     answers = Answers.pending((sum(map(len, curves)),), own_shapes(curves[0].model, request))
-    return answers, list(solve_small_queues(curves, request, answers))
+    with np.errstate(all="ignore"):
+        _solve_together([Problem(curve) for curve in curves], request, answers)
+    return answers, np.flatnonzero(answers.status != Status.OK).tolist()
 
 
 def random_queue(seed):
@@ -36,7 +43,7 @@ def test_it_agrees_with_the_general_solver(seed):
     values, errors = (
         {k: v[0] for k, v in part.items()} for part in (answers.values, answers.errors)
     )
-    assert_agree(Estimate(values, errors, ""), solve(model, _FIGURES))
+    assert_agree(Measured(values, errors), solve(model, KNOWN))
 
 
 def test_a_value_does_not_depend_on_its_neighbours():
@@ -44,7 +51,7 @@ def test_a_value_does_not_depend_on_its_neighbours():
     together, _ = quickly(curves)
     for index in range(0, 60, 7):
         alone, _ = quickly(curves[index : index + 1])
-        for name in _FIGURES:
+        for name in KNOWN:
             assert alone.values[name][0] == together.values[name][index]
 
 
@@ -55,8 +62,8 @@ def test_what_it_cannot_do_is_handed_back():
         Curve(plain.model_copy(update={"servers": 2}), loads=np.array([0.1, 0.2])),
     ]
     answers, left = quickly(curves)
-    assert [where for _, where in left] == [slice(1, 2), slice(3, 5)]
-    assert left[0][0].rates == [0.7]
+    assert left == [1, 3, 4]
+    assert solve_curves(curves, REQUEST).status.tolist() == [1, Status.UNSTABLE, 1, 1, 1]
     assert np.flatnonzero(answers.status == Status.OK).tolist() == [0, 2]
     np.testing.assert_allclose(answers.values["total_mean"][[0, 2]], [1, 4])
     for solver in (Solver(tolerance=1e-14), Solver(method="psa")):

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 import pipeline
 from pipeline.chains._metastability import is_metastable
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.direct._banded_gth import BandedChain
 from pipeline.solvers.direct._stationary import _iterate
 from tests.solvers.helpers import FAILED, INEXACT, assert_exact, assert_honest

@@ -12,7 +12,8 @@ from pipeline.chains._row_index import MISSING, distinct_rows, find_neighbours
 def test_neighbours_in_any_order(columns, ordered, seed):
     random = np.random.default_rng(seed)
     drawn = random.integers(-2, 6, (300, columns), dtype=np.int32)
-    labels, firsts = distinct_rows(drawn)
+    labels, firsts, lasts = distinct_rows(drawn)
+    assert all(last == np.flatnonzero(labels == k)[-1] for k, last in enumerate(lasts))
     assert (drawn[firsts][labels] == drawn).all()
     assert len(firsts) == len(set(map(tuple, drawn)))
     cells = np.unique(drawn, axis=0) if ordered else drawn[firsts]

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from pipeline.solvers._request import Solver
 from pipeline.study._digest import digest
 from tests.study.helpers import exponential, queue_study, sweep_of
 
@@ -90,3 +91,19 @@ def test_digests_are_the_same_in_another_process():
     environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert output.split() == [digest(notebook_function()), sweep_of("tandem-order").fingerprint]
+
+
+def test_the_digests_of_format_1_stores_stand():
+    tandem = sweep_of("tandem-order")
+    assert tandem.basis == "77a981565b48a58290059a94d341201cdaaaa212ce504fa58737cfd37f4edbfe"
+    assert tandem.fingerprint == "0cc5ebff3d690eb88f8a80f17368c6e30dc9443b8e413067825cb1306c72bbda"
+    net = sweep_of("petri-net", ["solver.method=direct", "solver.tolerance=1e-4"])
+    assert net.basis == "8d1d17bc4052dbbde464bacba2331d0c2f785a0016235317fd53633355987781"
+
+
+def test_a_new_solver_field_counts_only_away_from_its_default():
+    class LaterSolver(Solver):
+        patience: int = 3
+
+    assert digest(LaterSolver()._identity()) == digest(Solver()._identity())
+    assert digest(LaterSolver(patience=4)._identity()) != digest(Solver()._identity())

@@ -7,8 +7,9 @@ from scipy import integrate, linalg, special, stats
 import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
-from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers._request import Request, Solver
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Curve, Request, Solver
 from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.uniformization._poisson_sum import poisson_sum
 from pipeline.solvers.uniformization._power_iteration import PowerIteration
@@ -189,8 +190,9 @@ def test_a_net_that_ends_in_a_deadlock():
 )
 def test_an_exhausted_budget_leaves_errors_that_still_cover(limit, advice):
     request = Request(("transient_total_mean",), {"time": np.array([400.0])}, Solver(**limit))
-    estimate = solve_transient(Queue(**plain_queue(2)), 1.0, request)
+    problem = Problem(Curve(Queue(**plain_queue(2))))
+    estimate, limits = solve_transient(problem, 1.0, request, Budget.of(request.solver))
     # Far into an overload the queue is its drift, and 1 for the time that the server idled.
     miss = abs(estimate.values["transient_total_mean"][0] - 401)
     assert 1 < miss <= estimate.errors["transient_total_mean"][0]
-    assert advice in estimate.advice
+    assert advice in limits

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._errors import StudyError
+from pipeline.chains._connectivity import reaching
 from pipeline.chains._reachability._graph import Graph, Rules
-from pipeline.chains._reachability._recurrent_classes import deadlock, no_return, reaching
+from pipeline.chains._reachability._recurrent_classes import deadlock, no_return
 
 # A chain without drift comes back in time from one trial in five, and so hardly ever from all.
 TRIALS = 8

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.chains._dynamics import Dynamics, Mean, Move, Reward, TooLarge
+from pipeline.chains._dynamics import Dynamics, Size, Stability, TooLarge, Verdict
+from pipeline.chains._moves import Move
 from pipeline.chains._reachability._graph import MAX_NUMBERS, Graph, Rules
 from pipeline.chains._reachability._level_function import LevelAssignment, every_move, find_levels
+from pipeline.chains._reward_types import Mean, Reward
 
 FIRST_STATES = 4096
 
@@ -82,8 +84,8 @@ class ReachableDynamics(Dynamics):
     def start(self, busy: bool = False) -> list[tuple[np.ndarray, np.ndarray]]:
         return [(self.cells_to_level(0)[0], np.ones(1))]
 
-    def threshold_level(self) -> int | None:
-        return self.ranking.top if self.graph.is_whole else None
+    def stability(self, scale: float) -> Verdict:
+        return Verdict(Stability.UNKNOWN, "its recurrent states have not been sought")
 
-    def state_count(self) -> float:
-        return len(self.graph.states) if self.graph.is_whole else np.inf
+    def size(self) -> Size:
+        return Size(states=len(self.graph.states) if self.graph.is_whole else np.inf)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
+from pipeline.chains._connectivity import reaching
 from pipeline.chains._reachability._graph import Graph
-from pipeline.chains._reachability._recurrent_classes import closed_classes, reaching
+from pipeline.chains._reachability._recurrent_classes import closed_classes
 
 Rises = Callable[[Graph], np.ndarray]
 

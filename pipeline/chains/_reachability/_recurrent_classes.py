@@ -1,31 +1,12 @@
 """The recurrent class of an explored chain, and the states to name when there is not just one."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from pipeline._errors import StudyError
+from pipeline.chains._connectivity import closed_classes
 from pipeline.chains._reachability._graph import Graph, Rules
 
 _REMEDY = "change the model, or ask only for transient measures"
-
-
-def closed_classes(links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """The class of each state, and the first state of each class that no link leaves."""
-    count, labels = csgraph.connected_components(links, connection="strong")
-    sources = np.repeat(labels, np.diff(links.indptr))
-    is_closed = np.ones(count, dtype=bool)
-    is_closed[sources[sources != labels[links.indices]]] = False
-    firsts = np.empty(count, dtype=np.int64)
-    firsts[labels[::-1]] = np.arange(len(labels))[::-1]
-    return labels, np.sort(firsts[is_closed])
-
-
-def reaching(links: sparse.csr_array, state: int) -> np.ndarray:
-    """Whether each state has a path to this one."""
-    found = np.zeros(links.shape[0], dtype=bool)
-    found[csgraph.breadth_first_order(links.T, state, return_predecessors=False)] = True
-    return found
 
 
 def recurrent_state(graph: Graph, rules: Rules) -> int:

@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline.chains._dynamics import LOW_LEVELS, Stability, TooLarge
+from pipeline.chains._connectivity import reaching
+from pipeline.chains._dynamics import STABLE, Stability, TooLarge, Verdict
 from pipeline.chains._reachability import _level_function as levels
 from pipeline.chains._reachability._drift_probe import DriftTest, Excursion
 from pipeline.chains._reachability._dynamics import FIRST_STATES, ReachableDynamics, Rewards
 from pipeline.chains._reachability._graph import Graph, Rules
-from pipeline.chains._reachability._recurrent_classes import no_return, reaching, recurrent_state
+from pipeline.chains._reachability._recurrent_classes import no_return, recurrent_state
+from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
+from pipeline.chains._truncation import Truncation
 
-# The direct method starts with so many states, or with up to so many to pass a threshold.
+# A truncation starts with so many states, or with up to so many to pass a threshold.
 FEWEST_STATES = 300
 MOST_FIRST_STATES = 100_000
 
@@ -85,18 +88,16 @@ class RecurrentDynamics(ReachableDynamics):
                 f"{self.undecided}; if you know that it has one, add stable: true to the model"
             ) from None
 
-    def stability(self, scale: float) -> Stability:
-        if not self.graph.is_whole and (self.escape or self.stable is False):
-            return Stability.UNSTABLE
-        return Stability.STABLE
-
-    def explain_instability(self, scale: float) -> str:
+    def stability(self, scale: float) -> Verdict:
+        if self.graph.is_whole or not (self.escape or self.stable is False):
+            return STABLE
         if self.escape is None:
-            return "the model says that it is not stable"
+            return Verdict(Stability.UNSTABLE, "the model says that it is not stable")
         start, end = map(self.rules.describe, self.escape[:2])
-        return (
+        return Verdict(
+            Stability.UNSTABLE,
             f"the chain drifts away, from {start} to {end} in {self.escape.steps:,} moves; "
-            "slow down what adds to it, or bound it"
+            "slow down what adds to it, or bound it",
         )
 
     @cached_property
@@ -151,36 +152,42 @@ class RecurrentDynamics(ReachableDynamics):
         if not reaching(self.graph.links(), 0)[root]:
             raise no_return(self.rules, self.graph.states[root], self.graph.states[0])
 
-    def series_obstacle(self) -> str:
+    def series(self) -> SeriesStructure | str:
         self.cells_to_level(0)
         threshold = self.rules.constant_scales.threshold
         if self.obstacle:
-            return f"{self.obstacle}; use method direct, or give a markov_chain its own level"
-        if not self.graph.is_whole and threshold > LOW_LEVELS:
-            return f"a series misses that the rules change near {threshold:g}; use method direct"
-        return ""
-
-    def first_truncation(self, scale: float) -> np.ndarray:
+            return f"{self.obstacle} (a markov_chain can be given its own level)"
         if self.graph.is_whole:
-            return np.array([float(self.ranking.top)])
-        level = 4
-        while True:
-            cells = self.cells_to_level(level)
-            is_past = (
-                abs(self.graph.states[cells[:, 0]]).max() > 2 * self.rules.constant_scales.threshold
-            )
-            if self.graph.is_whole:
-                return self.first_truncation(scale)
-            if len(cells) >= (FEWEST_STATES if is_past else MOST_FIRST_STATES):
+            return SeriesStructure(self.ranking.top, self.ranking.top)
+        if threshold > LOW_LEVELS:
+            return f"a series misses that the rules change near {threshold:g}"
+        return SeriesStructure(None, 0)
+
+    def truncation(self) -> Truncation:
+        return _ExploredTruncation(self)
+
+
+class _ExploredTruncation(Truncation):
+    _dynamics: RecurrentDynamics
+
+    def first_levels(self, scale: float) -> np.ndarray:
+        dynamics, level = self._dynamics, 4
+        while not dynamics.graph.is_whole:
+            cells = dynamics.cells_to_level(level)
+            furthest = abs(dynamics.graph.states[cells[:, 0]]).max()
+            is_past = furthest > 2 * dynamics.rules.constant_scales.threshold
+            enough = len(cells) >= (FEWEST_STATES if is_past else MOST_FIRST_STATES)
+            if enough and not dynamics.graph.is_whole:
                 return np.array([float(level)])
             level += level // 3
+        return np.array([float(dynamics.ranking.top)])
 
-    def cells_within(self, truncation_levels: np.ndarray) -> np.ndarray:
-        cells = self.cells_to_level(int(truncation_levels[0]))
-        if not self.obstacle:
+    def cells_within(self, levels: np.ndarray) -> np.ndarray:
+        cells, graph = super().cells_within(levels), self._dynamics.graph
+        if not self._dynamics.obstacle:
             return cells
         # Truncation may take a state's only way back, and so make it absorbing.
-        inside = np.zeros(len(self.graph.states), dtype=bool)
+        inside = np.zeros(len(graph.states), dtype=bool)
         inside[cells[:, 0]] = True
-        links = self.graph.links(inside[self.graph.source] & inside[self.graph.target])
+        links = graph.links(inside[graph.source] & inside[graph.target])
         return cells[reaching(links, 0)[cells[:, 0]]]

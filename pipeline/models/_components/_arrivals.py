@@ -41,6 +41,11 @@ MAX_COPIES = 1_000_000
 MAX_STREAMS = 100
 # Kinds of batch times squared phases: the size of the process's matrices.
 MAX_RATES = 20_000_000
+# The fields whose whole effect is in the matrices of `arrival_process`. Any other is an option.
+STREAM_FIELDS = frozenset(
+    {"kind", "batch", "copies", "to", "rate", "interarrival"}
+    | {"rates", "switching", "scv", "correlation", "D", "D0", "batches"}
+)
 
 
 def _check_batch_size(size: int, path: FieldPath) -> None:

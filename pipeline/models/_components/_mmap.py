@@ -1,6 +1,5 @@
 """Arrival streams as matrices, and the ways of combining them."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline._linalg import reachable, stationary
+from pipeline.models._components._occupancies import occupancies, with_one_more
 
 Counts = tuple[int, ...]
 Batch = tuple[Counts, np.ndarray]
@@ -76,22 +76,13 @@ def lumped_copies(process: ArrivalProcess, copies: int) -> ArrivalProcess:
     size = len(process.D0)
     if size == 1:
         return process.scaled(copies)
-    states = list(itertools.combinations_with_replacement(range(size), copies))
-    index = {state: number for number, state in enumerate(states)}
-    moves = []
-    for row, state in enumerate(states):
-        for source in set(state):
-            at = state.index(source)
-            others, present = state[:at] + state[at + 1 :], state.count(source)
-            moves += [
-                (row, index[tuple(sorted((*others, target)))], source, target, present)
-                for target in range(size)
-            ]
-    rows, columns, sources, targets, weights = np.array(moves).T
+    others, states = occupancies(copies - 1, size), occupancies(copies, size)
+    # By the phase of the copy that moves, and the state of the others.
+    joint, present = with_one_more(others, states).T, np.array(others).T + 1
 
     def lump(rates: np.ndarray) -> np.ndarray:
         lumped = np.zeros((len(states), len(states)))
-        np.add.at(lumped, (rows, columns), weights * rates[sources, targets])
+        np.add.at(lumped, (joint[:, None], joint[None, :]), present[:, None] * rates[:, :, None])
         return lumped
 
     return ArrivalProcess(lump(process.D0), tuple((n, lump(D)) for n, D in process.batches))

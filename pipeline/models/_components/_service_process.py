@@ -1,6 +1,5 @@
 """A station as matrices by queue length."""
 
-import itertools
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.models._components._distributions import phase_form
+from pipeline.models._components._occupancies import occupancies, with_one_more
 from pipeline.models._components._phase_type import PhaseForm
 from pipeline.models._components._station import MSP, Station
 
@@ -94,16 +94,14 @@ def _several_servers(times: ServerTimes, servers: int, regular: int) -> StationP
     unit = np.eye(size, dtype=np.int64)
     idle = np.zeros((1, 1))
     local, done, join = [idle], [idle], []
-    fewer = {(0,) * size: 0}
+    fewer = [(0,) * size]
     for busy in range(1, servers + 1):
-        shares = _shares(busy, regular)
+        shares = occupancies(busy, regular)
         joint = [share + (0,) * (size - regular) for share in shares]
         for phase in range(regular, size):
             mark = tuple(unit[phase, regular:])
-            joint += [share + mark for share in _shares(busy - 1, regular)]
-        index = {counts: row for row, counts in enumerate(joint)}
-        # more[i, k] is the phase with one server more, in phase k, than phase i of `fewer`.
-        more = np.array([[index.get(tuple(row), -1) for row in counts + unit] for counts in fewer])
+            joint += [share + mark for share in occupancies(busy - 1, regular)]
+        more = with_one_more(fewer, joint)
         local.append(np.zeros((len(joint), len(joint))))
         done.append(np.zeros((len(joint), len(fewer))))
         join.append(np.zeros((len(fewer), len(joint))))
@@ -115,17 +113,9 @@ def _several_servers(times: ServerTimes, servers: int, regular: int) -> StationP
             done[-1][targets, row] = present * times.exit[phases]
             moving = times.moving[np.ix_(phases, phases)]
             local[-1][np.ix_(targets, targets)] += present[:, None] * moving
-        fewer = index
+        fewer = joint
     same = np.eye(len(fewer))
     return StationProcess([*local, local[-1]], [*done, done[-1] @ join[-1]], [*join, same, same])
-
-
-def _shares(total: int, parts: int) -> list[tuple[int, ...]]:
-    """All ways to share `total` among `parts`, with the most in the early parts first."""
-    cuts = (
-        itertools.combinations_with_replacement(range(total + 1), parts - 1) if parts > 1 else [()]
-    )
-    return [tuple(b - a for a, b in itertools.pairwise((0, *cut, total))) for cut in cuts][::-1]
 
 
 def _markovian(service: MSP) -> StationProcess:

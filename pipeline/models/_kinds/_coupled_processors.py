@@ -4,16 +4,18 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.chains._dynamics import Stability
+from pipeline.chains._dynamics import STABLE, Stability, Verdict
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
-from pipeline.models._components._station import MSP
 from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.models._queueing._station_network import StationDynamics
+from pipeline.models._shortcuts import FOR_STATIONS, Shortcut
 
 
 class CoupledProcessors(StationsModel):
     """With k of S queues busy, each is served at S / k times its own speed."""
+
+    _ALLOW_LISTS = FOR_STATIONS
 
     kind: Literal["coupled_processors"] = "coupled_processors"
 
@@ -27,21 +29,18 @@ class CoupledDynamics(StationDynamics):
     def demands(self) -> np.ndarray:
         return np.outer(1 / self.service_rates, np.full(self.queue_count, 1 / self.queue_count))
 
-    def stability(self, scale: float) -> Stability:
-        by_work = super().stability(scale)
+    def stability_by_load(self, scale: float) -> Verdict:
+        by_work = super().stability_by_load(scale)
         # Offered work decides only if none is lost, and short queues use their share no worse.
-        conserving = all(
-            station.servers == 1
-            and not station.first_service
-            and not isinstance(station.service, MSP)
-            for station in self.stations
-        )
+        conserving = self.model._allows(Shortcut.WORK_CONSERVING) and not self._msps
         if not np.isinf(self.limits).any():
             return by_work
-        if conserving and (self.lossless or by_work is Stability.STABLE):
+        if conserving and (self.lossless or by_work is STABLE):
             return by_work
         own = scale * (self.arrivals.queue_rates / self.service_rates)[np.isinf(self.limits)]
-        return Stability.STABLE if own.max() < CRITICAL else Stability.UNKNOWN
+        if own.max() < CRITICAL:
+            return STABLE
+        return Verdict(Stability.UNKNOWN, self.explain_overload(scale))
 
     def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:
         busy = np.count_nonzero(cells, axis=1)

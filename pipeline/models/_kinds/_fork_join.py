@@ -1,21 +1,32 @@
 """Fork-join queues. See Koole, "On the Power Series Algorithm", 1994, section 2."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from pipeline._formulas import ADMISSION_RATE, Formula, little, proportional_to_scale
 from pipeline._measures import MEASURES, Measure
-from pipeline.chains._dynamics import Formula, Mean, Reward
+from pipeline.chains._reward_types import Mean, Reward
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._mmap import directed
 from pipeline.models._queueing._station_network import StationDynamics
+from pipeline.models._shortcuts import FOR_FORK_JOIN, Shortcut
+
+_SOJOURN = MEASURES["sojourn_mean"]
+_WITH_SOJOURN = MEASURES | {
+    "sojourn_mean": replace(_SOJOURN, formula=little("jobs_mean", ADMISSION_RATE))
+}
+_WITHOUT_SOJOURN = MEASURES | {"sojourn_mean": replace(_SOJOURN, formula=None)}
 
 
 class ForkJoin(StationsModel):
     """Each job puts one task in every queue, and is done when all of them are."""
+
+    _ALLOW_LISTS = FOR_FORK_JOIN
 
     kind: Literal["fork_join"] = "fork_join"
 
@@ -24,12 +35,12 @@ class ForkJoin(StationsModel):
         self._refuse_destinations("each job goes to every queue")
         return self
 
-    def _measures(self) -> dict[str, Measure]:
-        measures = {**super()._measures(), "jobs_mean": MEASURES["jobs_mean"]}
+    def _rewards(self) -> Set[str]:
+        return super()._rewards() | {"jobs_mean"}
+
+    def _measures(self) -> Mapping[str, Measure]:
         # The longest queue counts the jobs only if no task is lost or overtaken.
-        if any(station.servers > 1 or station.capacity for station in self.queues.values()):
-            del measures["sojourn_mean"]
-        return measures
+        return _WITH_SOJOURN if self._allows(Shortcut.NO_OVERTAKING) else _WITHOUT_SOJOURN
 
     def _dynamics(self) -> "ForkJoinDynamics":
         jobs = arrival_process(self.arrivals, ("",), "")
@@ -47,8 +58,9 @@ class ForkJoinDynamics(StationDynamics):
             return Mean(cells.max(axis=1), pole=1)
         return super().reward(name, cells, at)
 
-    def formula(self, measure: str) -> Formula:
-        if measure == "sojourn_mean":
-            rate = self.arrivals.queue_rates[0]
-            return Formula(("jobs_mean",), lambda scale, jobs: jobs / (scale * rate))
-        return super().formula(measure)
+    def closed_forms(self) -> dict[str, Formula]:
+        forms = super().closed_forms()
+        if self.lossless:
+            # It is jobs that are admitted, not their tasks.
+            forms[ADMISSION_RATE] = proportional_to_scale(self.arrivals.queue_rates[0])
+        return forms

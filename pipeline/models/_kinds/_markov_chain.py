@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from pipeline._errors import FieldPath, StudyError, under, unknown
 from pipeline._expressions import NAME, RESERVED, parse_expression
+from pipeline._formulas import mean
 from pipeline._measures import MEASURES, Measure
 from pipeline._validation import Integer, Name, Spec
 from pipeline.chains._dynamics import Dynamics
@@ -29,6 +30,7 @@ from pipeline.models._components._expression_fields import (
     check_expression,
     constant_scales,
 )
+from pipeline.models._shortcuts import FOR_RULES
 
 if TYPE_CHECKING:
     from pipeline.chains._reachability._graph import Rules
@@ -143,6 +145,12 @@ class MarkovChain(ModelBase):
     a rate. `stable` vouches for an unbounded chain's steady state.
     """
 
+    _PLAIN_FIELDS = frozenset(
+        {"kind", "variables", "transitions", "moves", "rewards", "level", "stable"}
+        | {"initial", "min", "max", "guard", "rate", "change", "set"}
+    )
+    _ALLOW_LISTS = FOR_RULES
+
     kind: Literal["markov_chain"] = "markov_chain"
     variables: Annotated[dict[Name, _Variable], Field(min_length=1, max_length=MAX_VARIABLES)]
     transitions: _Transitions = Field(default_factory=dict)
@@ -188,10 +196,17 @@ class MarkovChain(ModelBase):
     def _axes(self) -> dict[str, tuple[str, ...]]:
         return {"transition": tuple(self.transitions)}
 
+    def _parts(self) -> Iterable[Spec]:
+        return (*self.variables.values(), *self.transitions.values())
+
+    def _rewards(self) -> Set[str]:
+        return {*self.rewards, "firing_rate"}
+
     def _measures(self) -> dict[str, Measure]:
-        measures = {name: Measure(f"mean of {name}") for name in self.rewards}
+        measures = {name: Measure(f"mean of {name}", (), mean(name)) for name in self.rewards}
         for name in self.rewards:
-            measures[f"transient_{name}"] = Measure(f"mean of {name} at the time", ("time",))
+            long_name = f"mean of {name} at the time"
+            measures[f"transient_{name}"] = Measure(long_name, ("time",), mean(name))
         return measures | ({"firing_rate": MEASURES["firing_rate"]} if self.transitions else {})
 
     def _rules(self) -> "Rules":

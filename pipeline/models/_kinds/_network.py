@@ -4,6 +4,7 @@ See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing N
 """
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -12,16 +13,22 @@ from pydantic import model_validator
 
 from pipeline._errors import StudyError, under
 from pipeline._linalg import inverse_from_row_sums, reachable
-from pipeline.chains._dynamics import ByCell, Move, Role, Stability
+from pipeline.chains._dynamics import STABLE, Stability, Verdict
+from pipeline.chains._moves import ByCell, Event, Label, Move, Role
+from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._routing import Routing, Series, leaving
 from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.models._queueing._station_network import StationDynamics
+from pipeline.models._shortcuts import FOR_NETWORK
 
 
 class Network(StationsModel):
     """Stations joined by `routing`. Without it everyone leaves after one service."""
+
+    _PLAIN_FIELDS = StationsModel._PLAIN_FIELDS | {"routing"}
+    _ALLOW_LISTS = FOR_NETWORK
 
     kind: Literal["network"] = "network"
     routing: Routing | None = None
@@ -59,26 +66,31 @@ class NetworkDynamics(StationDynamics):
     def demands(self) -> np.ndarray:
         return self.visits / self.service_rates
 
-    def flows(self) -> np.ndarray | None:
-        return self.offered if self.lossless else None
+    def offered_flows(self) -> np.ndarray:
+        return self.offered
 
-    def stability(self, scale: float) -> Stability:
-        offered = super().stability(scale)
-        if offered is Stability.STABLE or self.lossless:
+    def stability_by_load(self, scale: float) -> Verdict:
+        offered = super().stability_by_load(scale)
+        if offered is STABLE or self.lossless:
             return offered
         # Losses upstream may save the queue, unless what bypasses them overloads it already.
         endless = np.isinf(self.limits)
         bypassing = self.arrivals.queue_rates @ self._visits(self.routing * endless[:, None])
         certain = scale * bypassing / self.service_rates
-        return offered if (certain[endless] >= CRITICAL).any() else Stability.UNKNOWN
+        is_certain = (certain[endless] >= CRITICAL).any()
+        return offered if is_certain else offered._replace(stability=Stability.UNKNOWN)
 
     def flow_sequence(self) -> list[int]:
         return self._sequence
 
-    def has_feedback(self) -> bool:
-        return bool(self.routing[self._roles == Role.FEEDBACK].any())
+    def series_structure(self) -> SeriesStructure | str:
+        structure = super().series_structure()
+        if isinstance(structure, str):
+            return structure
+        has_feedback = bool(self.routing[self._roles == Role.FEEDBACK.value].any())
+        return replace(structure, has_feedback=has_feedback, moves_behind=self._moves_behind)
 
-    def moves_behind(self, roles: Collection[Role]) -> float:
+    def _moves_behind(self, roles: Collection[Role]) -> float:
         counted = self.routing * np.isin(self._roles, list(roles))
         made, visited = self.offered @ counted @ self.visits, self.offered > 0
         return float((made[visited] / self.offered[visited]).max())
@@ -115,18 +127,23 @@ class NetworkDynamics(StationDynamics):
     def departures(
         self, cells: np.ndarray, queue: int, speed: np.ndarray, done: ByCell
     ) -> Iterator[Move]:
-        gone = -self.unit[queue]
+        gone, served = -self.unit[queue], Label(Event.COMPLETION, queue)
         if self._leaving[queue]:
-            yield Move(gone, speed * self._leaving[queue], {queue: done})
+            yield Move(gone, speed * self._leaving[queue], {queue: done}, labels=[served])
         for target in np.flatnonzero(self.routing[queue]).tolist():
             rate = speed * self.routing[queue, target]
             if target == queue:
                 process = self.processes[queue]
                 again = [*process.done[:1], *map(np.matmul, process.done[1:], process.join)]
-                yield Move(np.zeros_like(gone), rate, {queue: ByCell(again, done.choice)})
+                phases, labels = (
+                    {queue: ByCell(again, done.choice)},
+                    [served, Label(Event.TRANSFER, queue)],
+                )
+                yield Move(np.zeros_like(gone), rate, phases, labels=labels)
                 continue
             admitted, joins = self.joining(cells, target, 1)
             change = gone + np.multiply.outer(admitted, self.unit[target])
             role = Role(self._roles[queue, target])
             lost = Move(gone, rate, {queue: done}, role)
-            yield Move(change, rate, {queue: done, target: joins}, role, lost)
+            labels = [served, Label(Event.TRANSFER, target, admitted)]
+            yield Move(change, rate, {queue: done, target: joins}, role, lost, labels)

@@ -1,5 +1,6 @@
 """Stochastic Petri nets with exponential firing times."""
 
+from collections.abc import Iterable, Set
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from pipeline.chains._reachability._bytecode import (
     variable,
 )
 from pipeline.models._base import ModelBase
+from pipeline.models._shortcuts import FOR_RULES
 
 MAX_NODES = 500
 MAX_TOKENS = 1_000_000
@@ -79,7 +81,11 @@ def _least(terms: list[Term]) -> Term:
 class PetriNet(ModelBase):
     """`places` gives the initial tokens. `stable` vouches for an unbounded net's steady state."""
 
-    _MEASURE_NAMES = ("tokens_mean", "p_place_empty", "firing_rate", "transient_tokens_mean")
+    _PLAIN_FIELDS = frozenset(
+        {"kind", "places", "transitions", "stable"}
+        | {"inputs", "out", "inhibit", "rate", "servers"}
+    )
+    _ALLOW_LISTS = FOR_RULES
 
     kind: Literal["petri_net"] = "petri_net"
     places: Annotated[
@@ -99,10 +105,16 @@ class PetriNet(ModelBase):
                     raise StudyError(unknown("place", place, self.places), path)
         return self
 
+    def _parts(self) -> Iterable[Spec]:
+        return self.transitions.values()
+
+    def _rewards(self) -> Set[str]:
+        return {"tokens_mean", "p_place_empty", "firing_rate"}
+
     def _axes(self) -> dict[str, tuple[str, ...]]:
         return {"place": tuple(self.places), "transition": tuple(self.transitions)}
 
-    def _outlook(self) -> ConstantScales:
+    def _constant_scales(self) -> ConstantScales:
         counts, largest_output = list(self.places.values()), 1
         for transition in self.transitions.values():
             servers = 1 if transition.servers == "infinite" else transition.servers
@@ -119,7 +131,7 @@ class PetriNet(ModelBase):
             {name: transition._rule() for name, transition in self.transitions.items()},
             self.places,
             dict.fromkeys(self.places, (0, LARGEST)),
-            self._outlook(),
+            self._constant_scales(),
         )
         return RecurrentDynamics(rules, _reward, len(self.transitions), self.stable)
 

@@ -4,18 +4,23 @@ See van den Hout and Blanc, "The Power-Series Algorithm Extended to the BMAP/PH/
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from pipeline.chains._dynamics import ByCell, Formula, Move, PhaseMean, Reward
+from pipeline._formulas import ADMISSION_RATE, COMPLETION_RATES, Formula
+from pipeline._validation import Spec
+from pipeline.chains._moves import ByCell, Event, Label, Move
+from pipeline.chains._reward_types import Mean, PhaseMean, Reward
 from pipeline.models._base import OpenModel
 from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._single_queue import SingleQueue
 from pipeline.models._components._station import Station
-from pipeline.models._kinds._queue_waits import WAIT_REWARDS, wait_terms
-from pipeline.models._queueing._open_system import per_admitted
+from pipeline.models._kinds._queue_waits import WAIT_REWARDS, wait_rewards, wait_terms
 from pipeline.models._queueing._station_network import StationDynamics
+from pipeline.models._shortcuts import FOR_QUEUE, Shortcut
 
 # Longer runs of zero service times than have this probability are left out.
 _NEGLIGIBLE = 1e-20
@@ -24,13 +29,7 @@ _NEGLIGIBLE = 1e-20
 class Queue(OpenModel, Station):
     """One station. With one server its service time may have any distribution."""
 
-    _MEASURE_NAMES = (
-        *OpenModel._MEASURE_NAMES,
-        *("wait_mean", "wait_second_moment", "p_no_delay", "wait_cdf", "wait_quantile"),
-        *("virtual_wait_mean", "virtual_wait_second_moment", "virtual_wait_cdf"),
-        *("departure_mean", "departure_variance", "departure_pmf"),
-        *("arrival_mean", "arrival_variance", "arrival_pmf"),
-    )
+    _ALLOW_LISTS = FOR_QUEUE
 
     kind: Literal["queue"] = "queue"
 
@@ -39,6 +38,23 @@ class Queue(OpenModel, Station):
 
     def _capacity(self, queue: str) -> int | None:
         return self.capacity
+
+    def _parts(self) -> Iterable[Spec]:
+        return self.arrivals
+
+    def _rewards(self) -> Set[str]:
+        waits = wait_rewards(self) if self._allows(Shortcut.WAIT_REWARDS) else ()
+        return {*super()._rewards(), "total_waiting", *waits}
+
+    def _chain_refusal(self) -> str | None:
+        return super()._chain_refusal() if self._has_phases() else "its service is not phase-type"
+
+    def _single_queue(self) -> SingleQueue | None:
+        if self._allows(Shortcut.QUASI_BIRTH_DEATH):
+            return SingleQueue(self.arrivals, self, has_no_options=True)
+        if self._allows(Shortcut.SINGLE_QUEUE):
+            return SingleQueue(self.arrivals, self, has_no_options=False)
+        return None
 
     def _dynamics(self) -> "QueueDynamics":
         return QueueDynamics(self, arrival_process(self.arrivals, ("queue",), "queue"), [self])
@@ -51,8 +67,8 @@ class QueueDynamics(StationDynamics):
         zero = self.processes[0].zero
         return math.ceil(math.log(_NEGLIGIBLE) / math.log(zero)) if zero else 0
 
-    def regimes(self, cells: np.ndarray) -> np.ndarray:
-        return np.hstack([super().regimes(cells), np.minimum(cells, self._longest_run() + 2)])
+    def regime_keys(self, cells: np.ndarray) -> np.ndarray:
+        return np.hstack([super().regime_keys(cells), np.minimum(cells, self._longest_run() + 2)])
 
     def departures(
         self, cells: np.ndarray, queue: int, speed: np.ndarray, done: ByCell
@@ -62,7 +78,8 @@ class QueueDynamics(StationDynamics):
             last = lengths - run
             chance = process.zero**run * ((last == 1) + (last > 1) * (1 - process.zero))
             ending = ByCell(process.done, np.clip(last, 0, process.homogeneous_from))
-            yield Move(np.array([-1 - run]), chance, {0: ending})
+            served = [Label(Event.COMPLETION, 0, 1 + run)]
+            yield Move(np.array([-1 - run]), chance, {0: ending}, labels=served)
 
     def arrival_moves(
         self, cells: np.ndarray, counts: Sequence[int], rates: ByCell
@@ -72,8 +89,13 @@ class QueueDynamics(StationDynamics):
             yield from super().arrival_moves(cells, counts, rates)
             return
         yield self.arrival(cells, counts, rates, ~empty)
-        for staying, chance in _survivors(int(min(counts[0], self.limits[0])), zero):
-            yield self.arrival(cells, [staying], rates, chance * empty)
+        admitted = int(min(counts[0], self.limits[0]))
+        for staying, chance in _survivors(admitted, zero):
+            labels = [
+                Label(Event.ADMISSION, 0, admitted),
+                Label(Event.COMPLETION, 0, admitted - staying),
+            ]
+            yield replace(self.arrival(cells, [staying], rates, chance * empty), labels=labels)
 
     def initial_lengths(self, busy: bool) -> list[tuple[np.ndarray, float]]:
         ((lengths, _),) = super().initial_lengths(busy)
@@ -81,27 +103,20 @@ class QueueDynamics(StationDynamics):
         return [(np.array([staying]), chance) for staying, chance in survivors]
 
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
+        if name == "total_waiting":
+            return Mean((cells - self.in_service(cells))[:, 0], pole=1)
         if name in WAIT_REWARDS:
-            return PhaseMean([list(wait_terms(self, name, cells[:, 0]))], WAIT_REWARDS[name])
+            return PhaseMean(list(wait_terms(self, name, cells[:, 0])), WAIT_REWARDS[name])
         return super().reward(name, cells, at)
 
-    def formula(self, measure: str) -> Formula:
-        match measure:
-            case "throughput" if not self.lossless:
-                return Formula(("admitted",), lambda scale, rate: scale[..., None] * rate)
-            case "queue_wait_mean" if not self.lossless:
-                return Formula(
-                    ("waiting", "admitted"), lambda s, n, rate: n / (s[..., None] * rate)
-                )
-            case "wait_mean":
-                return Formula(
-                    ("waiting", "admitted"), lambda s, n, a: per_admitted(s, n[..., 0], a)
-                )
-            case "wait_second_moment" | "p_no_delay":
-                return Formula((measure, "admitted"), lambda _, sum_, rate: (sum_ / rate)[..., 0])
-            case "virtual_wait_mean" | "virtual_wait_second_moment":
-                return Formula((measure,), lambda _, moment: moment[..., 0])
-        return super().formula(measure)
+    def closed_forms(self) -> dict[str, Formula]:
+        forms = super().closed_forms()
+        if self.model._allows(Shortcut.ALL_SERVED):
+            # This also counts services of no time that end as their customers arrive.
+            forms.setdefault(
+                COMPLETION_RATES, Formula((ADMISSION_RATE,), lambda _, rate: rate[..., None])
+            )
+        return forms
 
 
 def _survivors(count: int, zero: float) -> Iterator[tuple[int, float]]:

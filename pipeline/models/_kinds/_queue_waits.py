@@ -5,19 +5,17 @@ Extended to the BMAP/PH/1 Queue", 1993. Customers' rewards are sums over those a
 time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from pipeline.chains._dynamics import ByCell
+from pipeline.chains._moves import ByCell
+from pipeline.chains._reward_types import RewardTerm
 from pipeline.models._components._station import MSP, Station
 from pipeline.models._queueing._station_network import StationDynamics
 
-RewardTerm = tuple[np.ndarray, dict[int, ByCell]]
-
-# With the order of each one's pole at load 1.
+# With the multiplicity of each one's pole at load 1.
 WAIT_REWARDS = {
-    "admitted": 0,
     "p_no_delay": 0,
     "wait_second_moment": 2,
     "virtual_wait_mean": 1,
@@ -25,13 +23,11 @@ WAIT_REWARDS = {
 }
 
 
-def wait_measures(station: Station) -> frozenset[str]:
-    """The measures of waiting that the chain of this station gives."""
+def wait_rewards(station: Station) -> Collection[str]:
+    """Those that the chain of this station gives."""
     if isinstance(station.service, MSP):
-        return frozenset({"wait_mean"})
-    if station.servers > 1:
-        return frozenset({"wait_mean", "p_no_delay"})
-    return frozenset({"wait_mean", *WAIT_REWARDS} - {"admitted"})
+        return ()
+    return ("p_no_delay",) if station.servers > 1 else WAIT_REWARDS
 
 
 def wait_terms(queue: StationDynamics, name: str, lengths: np.ndarray) -> Iterator[RewardTerm]:
@@ -42,14 +38,12 @@ def wait_terms(queue: StationDynamics, name: str, lengths: np.ndarray) -> Iterat
     for (size,), rates in queue.arrivals.batches:
         arriving = {1: ByCell([rates.sum(axis=1)])}
         admitted = np.minimum(size, queue.limits[0] - lengths)
-        if name == "admitted":
-            yield admitted, arriving
-        elif name == "p_no_delay":
+        if name == "p_no_delay":
             yield _undelayed(queue, lengths, admitted), arriving
         else:
             places = [((lengths > 0) & (k < admitted), lengths + k - 1.0) for k in range(size)]
             for weight, phases in _work_terms(queue, 2, lengths, places):
-                yield weight, phases | arriving
+                yield weight, {**phases, **arriving}
             own = _squared_waits_in_own_batch(queue, int(min(size, queue.limits[0])))
             yield own * (lengths == 0), arriving
 

@@ -1,19 +1,24 @@
 """Joining the shortest queue. See Koole, "On the Power Series Algorithm", 1994, section 4.1."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from pipeline.chains._dynamics import ByCell, Move
+from pipeline.chains._moves import ByCell, Move
+from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._queueing._station_network import StationDynamics
+from pipeline.models._shortcuts import FOR_STATIONS
 
 
 class ShortestQueue(StationsModel):
     """Each arrival, or whole batch, joins the shortest queue with room. Ties are split evenly."""
+
+    _ALLOW_LISTS = FOR_STATIONS
 
     kind: Literal["shortest_queue"] = "shortest_queue"
 
@@ -31,23 +36,27 @@ class ShortestQueueDynamics(StationDynamics):
     def demands(self) -> np.ndarray:
         return np.full((1, self.queue_count), 1 / self.service_rates.sum())
 
-    def flows(self) -> None:
+    def offered_flows(self) -> None:
         return None
 
-    def threshold_level(self) -> int | None:
-        """Nobody waits until every queue is busy."""
-        each = super().threshold_level()
-        return None if each is None else self.queue_count * (each + 1) - 1
-
-    def largest_capacity(self) -> int:
-        return self.queue_count * super().largest_capacity()
+    def series_structure(self) -> SeriesStructure | str:
+        structure, count = super().series_structure(), self.queue_count
+        if isinstance(structure, str):
+            return structure
+        # Nobody waits until every queue is busy.
+        each = structure.threshold_level
+        return replace(
+            structure,
+            threshold_level=None if each is None else count * (each + 1) - 1,
+            largest_capacity=count * structure.largest_capacity,
+        )
 
     def _shortest(self, cells: np.ndarray) -> np.ndarray:
         lengths = np.where(cells < self.limits, cells, np.inf)
         return lengths == lengths.min(axis=1, keepdims=True)
 
-    def regimes(self, cells: np.ndarray) -> np.ndarray:
-        return np.hstack([super().regimes(cells), self._shortest(cells)])
+    def regime_keys(self, cells: np.ndarray) -> np.ndarray:
+        return np.hstack([super().regime_keys(cells), self._shortest(cells)])
 
     def arrival_moves(
         self, cells: np.ndarray, counts: Sequence[int], rates: ByCell

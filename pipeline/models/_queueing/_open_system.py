@@ -1,4 +1,4 @@
-"""The part of a chain that all models with arrivals and queues share: lengths and their rewards."""
+"""The part of a chain that all models with arrivals and queues share."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -6,21 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.chains._dynamics import (
-    ByCell,
-    Dynamics,
+from pipeline._formulas import (
+    ADMISSION_RATE,
+    COMPLETION_RATES,
+    ENTRY_RATES,
     Formula,
-    Histogram,
-    Mean,
-    Move,
-    Reward,
-    Role,
-    Stability,
+    mean,
+    proportional_to_scale,
 )
+from pipeline.chains._dynamics import STABLE, Dynamics, Size, Stability, Traffic, Verdict
+from pipeline.chains._moves import ByCell, Move, Role
+from pipeline.chains._reward_types import Reward
+from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import OpenModel
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._queueing._effective_bandwidth import EffectiveBandwidth, ServicePhases
-from pipeline.models._queueing._state_lattice import lengths_to_level, lengths_within
+from pipeline.models._queueing._rewards import QUEUE_REWARDS
+from pipeline.models._queueing._state_lattice import lengths_to_level
+from pipeline.models._queueing._truncation import QueueTruncation
+from pipeline.models._shortcuts import Shortcut
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
@@ -34,7 +38,7 @@ class OpenDynamics(Dynamics):
 
     def __init__(self, model: OpenModel, arrivals: ArrivalProcess) -> None:
         self.names = model._queue_names()
-        self.queue_count = len(self.names)
+        self.queue_count: int = len(self.names)
         self.arrivals = arrivals
         self.model = model
 
@@ -44,7 +48,17 @@ class OpenDynamics(Dynamics):
 
     @cached_property
     def lossless(self) -> bool:
-        return bool(np.isinf(self.limits).all())
+        return self.model._allows(Shortcut.NO_LOSS)
+
+    @cached_property
+    def homogeneous_from(self) -> np.ndarray:
+        """For each queue, the length from which its rates stay the same."""
+        return np.full(self.queue_count, 2)
+
+    @cached_property
+    def slowing_queues(self) -> list[int]:
+        """Those that serve some length more slowly than a shorter one."""
+        return []
 
     @cached_property
     def visits(self) -> np.ndarray:
@@ -65,18 +79,11 @@ class OpenDynamics(Dynamics):
         return None
 
     @cached_property
-    def _bandwidth(self) -> EffectiveBandwidth | None:
+    def bandwidth(self) -> EffectiveBandwidth | None:
         services = [self.service_phases(queue) for queue in range(self.queue_count)]
         if len(self.arrivals.D0) == 1 and not any(services):
             return None
         return EffectiveBandwidth(self.arrivals, self.demands() * np.isinf(self.limits), services)
-
-    def overload_batches(self, scales: np.ndarray) -> np.ndarray:
-        return (
-            super().overload_batches(scales)
-            if self._bandwidth is None
-            else self._bandwidth.overload_batches(scales)
-        )
 
     @abstractmethod
     def in_service(self, cells: np.ndarray) -> np.ndarray:
@@ -86,9 +93,12 @@ class OpenDynamics(Dynamics):
     def arrivals_in_longest_phase(self) -> np.ndarray:
         """How many customers come to each queue during its server's slowest phase."""
 
-    def flows(self) -> np.ndarray | None:
-        """Each queue's throughput, if it is known without solving."""
-        return self.arrivals.queue_rates if self.lossless else None
+    def servers(self) -> np.ndarray:
+        return np.ones(self.queue_count)
+
+    def offered_flows(self) -> np.ndarray | None:
+        """The rate at which customers would come to each queue were nobody lost, if known."""
+        return None
 
     def flow_sequence(self) -> list[int]:
         """The queues, so that customers move forward as far as possible."""
@@ -104,95 +114,90 @@ class OpenDynamics(Dynamics):
             lengths_to_level(self.limits[sequence], level)[:, np.argsort(sequence)]
         )
 
-    def cells_within(self, truncation_levels: np.ndarray) -> np.ndarray:
-        # Long queues are rarely long together, so a simplex does as well as the box around it.
-        sequence, weights = (
-            self.flow_sequence(),
-            np.where(truncation_levels >= self.limits, 0.0, 1 / truncation_levels),
-        )
-        lengths = lengths_within(weights[sequence], self.limits[sequence], 1.0)
-        return self.complete(lengths[:, np.argsort(sequence)])
-
-    def is_unimodal(self) -> bool:
-        return True
-
-    def first_truncation(self, scale: float) -> np.ndarray:
-        decay = np.clip(scale * self.utilisations, 0.01, 0.98)
-        truncation_levels = np.ceil(2 * self.largest_jump() + 2 + np.log(0.02) / np.log(decay))
-        # However rare a long phase is, the queue that builds up during it may decide the mean.
-        truncation_levels = np.maximum(
-            truncation_levels, np.ceil(2 * scale * self.arrivals_in_longest_phase())
-        )
-        if self._bandwidth is not None and self.stability(scale) is Stability.STABLE:
-            # The queue that takes the brunt shields those behind it.
-            backlog = self._bandwidth.backlogs(scale)
-            truncation_levels[backlog.argmax()] = max(
-                truncation_levels[backlog.argmax()], 3 * backlog.max()
-            )
-        return truncation_levels
-
-    def coordinates(self, cells: np.ndarray) -> np.ndarray:
+    def lengths(self, cells: np.ndarray) -> np.ndarray:
         return cells[:, : self.queue_count]
 
     def levels(self, cells: np.ndarray) -> np.ndarray:
-        return np.einsum("ij->i", self.coordinates(cells))
+        return np.einsum("ij->i", self.lengths(cells))
 
-    def environment(self) -> np.ndarray:
-        return self.arrivals.stationary
+    def regimes(self, cells: np.ndarray) -> np.ndarray | None:
+        return self.regime_keys(cells) if self.model._allows(Shortcut.REGIMES) else None
 
-    def load(self) -> float:
-        return float(self.utilisations.max())
+    @abstractmethod
+    def regime_keys(self, cells: np.ndarray) -> np.ndarray:
+        """The `regimes`, for the options that are allowed them."""
 
-    def largest_jump(self) -> int:
-        return max(sum(counts) for counts, _ in self.arrivals.batches)
+    def state_count(self) -> float:
+        return np.inf
 
-    def counter_count(self) -> int:
-        return self.queue_count
-
-    def largest_capacity(self) -> int:
-        return int(self.limits[np.isfinite(self.limits)].max(initial=0))
-
-    def arrival_spacing(self) -> int:
-        process = self.arrivals
-        if len(process.D0) == 1:
-            return 1
-        by_queue = process.batch_rates @ np.sign([counts for counts, _ in process.batches])
-        spacing = -process.stationary @ process.D0.diagonal() / np.min(by_queue[by_queue > 0])
-        return int(min(round(spacing), len(process.D0)))
-
-    def mean_jump(self) -> float:
-        return float(self.arrivals.queue_rates.sum() / self.arrivals.batch_rates.sum())
-
-    def levels_per_customer(self) -> float:
-        counts = np.array([counts for counts, _ in self.arrivals.batches])
-        rates = self.arrivals.batch_rates
-        coming = counts @ np.minimum(self.visits, 1)
-        levels, flows = (rates * counts.sum(axis=1)) @ np.minimum(coming, 1), rates @ coming
-        return float((levels[flows > 0] / flows[flows > 0]).max())
-
-    def critical_scale(self) -> float:
-        return self._critical_scale
+    def size(self) -> Size:
+        return self._size
 
     @cached_property
-    def _critical_scale(self) -> float:
+    def _size(self) -> Size:
+        largest_jump = max(sum(counts) for counts, _ in self.arrivals.batches)
+        return Size(self.queue_count, self.state_count(), largest_jump)
+
+    def traffic(self) -> Traffic:
+        return self._traffic
+
+    @cached_property
+    def _traffic(self) -> Traffic:
         highest = float(self.utilisations[np.isinf(self.limits)].max(initial=0))
-        return 1 / highest if highest else np.inf
+        return Traffic(float(self.utilisations.max()), 1 / highest if highest else np.inf)
 
-    def stability(self, scale: float) -> Stability:
-        return Stability.STABLE if scale < CRITICAL * self._critical_scale else Stability.UNSTABLE
+    def stability(self, scale: float) -> Verdict:
+        if self._load_refusal is None:
+            return self.stability_by_load(scale)
+        is_finite = np.isfinite(self.size().states)
+        return STABLE if is_finite else Verdict(Stability.UNKNOWN, self._load_refusal)
 
-    def explain_instability(self, scale: float) -> str:
+    @cached_property
+    def _load_refusal(self) -> str | None:
+        return self.model._refusal(Shortcut.OFFERED_LOAD, "a rule for its stability")
+
+    def stability_by_load(self, scale: float) -> Verdict:
+        if scale < CRITICAL * self._traffic.critical_scale:
+            return STABLE
+        return Verdict(Stability.UNSTABLE, self.explain_overload(scale))
+
+    def explain_overload(self, scale: float) -> str:
         loads = np.where(np.isinf(self.limits), scale * self.utilisations, 0)
         alone = self.queue_count > 1 and loads.min() < loads.max()
         where = f" at queue {self.names[loads.argmax()]!r}" if alone else ""
         return f"the load{where} is {loads.max():.6g}; a steady state needs it below 1"
 
-    def overloaded(self, cells: np.ndarray, probabilities: np.ndarray) -> bool:
-        never_idle = probabilities @ (self.coordinates(cells) == 0) < 1e-13
-        pressed = probabilities @ self.coordinates(cells) > 0.5 * self.coordinates(cells).max(
-            axis=0
-        )
-        return bool((never_idle & pressed & np.isinf(self.limits)).any())
+    def closed_forms(self) -> dict[str, Formula]:
+        forms = {}
+        if self.model._allows(Shortcut.ALL_SERVED):
+            forms[ENTRY_RATES] = mean(COMPLETION_RATES)
+        if self.lossless:
+            forms[ADMISSION_RATE] = proportional_to_scale(self.arrivals.queue_rates.sum())
+            if (flows := self.offered_flows()) is not None:
+                forms[COMPLETION_RATES] = proportional_to_scale(flows)
+        return forms
+
+    def truncation(self) -> QueueTruncation:
+        return QueueTruncation(self)
+
+    def series(self) -> SeriesStructure | str:
+        return self._series
+
+    @cached_property
+    def _series(self) -> SeriesStructure | str:
+        return self.model._refusal(Shortcut.SERIES, "its power series") or self.series_structure()
+
+    @abstractmethod
+    def series_structure(self) -> SeriesStructure | str:
+        """The `series`, for the options that are allowed one."""
+
+    def levels_per_customer(self) -> float:
+        """About how many levels of arrivals it takes to bring one queue one customer."""
+        counts = np.array([counts for counts, _ in self.arrivals.batches])
+        rates = self.arrivals.batch_rates
+        coming = counts @ np.minimum(self.visits, 1)
+        levels, flows = (rates * counts.sum(axis=1)) @ np.minimum(coming, 1), rates @ coming
+        return float((levels[flows > 0] / flows[flows > 0]).max())
 
     def arrival_phase_moves(self, counters: int, component: int) -> Iterator[Move]:
         """The arrival process's moves that bring nobody."""
@@ -214,69 +219,4 @@ class OpenDynamics(Dynamics):
         return [(unit[queue], shares[queue]) for queue in np.flatnonzero(shares)]
 
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
-        lengths = self.coordinates(cells)
-        match name:
-            case "total_mean":
-                return Mean(self.levels(cells), pole=1)
-            case "total_square":
-                return Mean(self.levels(cells).astype(float) ** 2, pole=2)
-            case "p_empty":
-                return Mean(self.levels(cells) == 0)
-            case "total_pmf" | "total_tail":
-                return Histogram(self.levels(cells), at["n"], tail=name == "total_tail")
-            case "queue_mean":
-                return Mean(lengths, pole=1)
-            case "queue_square":
-                return Mean(lengths.astype(float) ** 2, pole=2)
-            case "queue_product":
-                return Mean(lengths[:, :, None].astype(float) * lengths[:, None, :], pole=2)
-            case "queue_pmf":
-                return Histogram(lengths, at["n"], levels_each=self.levels_per_customer())
-            case "waiting":
-                return Mean(lengths - self.in_service(cells), pole=1)
-            case "utilization":
-                return Mean(self.in_service(cells) / self.servers())
-        raise KeyError(name)
-
-    def servers(self) -> np.ndarray:
-        return np.ones(self.queue_count)
-
-    def formula(self, measure: str) -> Formula:
-        flows = self.flows()
-        match measure:
-            case "total_variance":
-                return Formula(("total_square", "total_mean"), _variance)
-            case "queue_variance":
-                return Formula(("queue_square", "queue_mean"), _variance)
-            case "queue_covariance":
-                return Formula(("queue_product", "queue_mean"), _covariance)
-            case "throughput" if flows is not None:
-                return Formula((), lambda scale: scale[..., None] * flows)
-            case "queue_wait_mean" if flows is not None:
-                return Formula(("waiting",), lambda scale, n: _per(n, scale[..., None] * flows))
-            case "queue_wait_mean":
-                return Formula(("waiting", "throughput"), lambda _, n, flow: _per(n, flow))
-            case "sojourn_mean" if self.lossless:
-                rate = self.arrivals.queue_rates.sum()
-                return Formula(("total_mean",), lambda scale, mean: mean / (scale * rate))
-            case "sojourn_mean":
-                return Formula(("total_mean", "admitted"), per_admitted)
-        return super().formula(measure)
-
-
-def per_admitted(scale: np.ndarray, mean: np.ndarray, admitted: np.ndarray) -> np.ndarray:
-    """Little's law, for a mean number and the unscaled rate of those who are let in."""
-    return mean / (scale * admitted[..., 0])
-
-
-def _variance(scale: np.ndarray, square: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    return square - mean**2
-
-
-def _covariance(scale: np.ndarray, product: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    return product - mean[..., :, None] * mean[..., None, :]
-
-
-def _per(number: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """Little's law, with no wait at a queue that nobody visits."""
-    return number / np.where(flow == 0, 1, flow)
+        return QUEUE_REWARDS[name](self, cells, at)

@@ -1,17 +1,19 @@
 """Chains of stations that each run their own service process."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
-from pipeline.chains._dynamics import LOW_LEVELS, ByCell, Move, PhaseMean, Reward, Role
+from pipeline.chains._moves import ByCell, Event, Label, Move, Role
+from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
 from pipeline.models._base import OpenModel
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._service_process import StationProcess, station_process
 from pipeline.models._components._station import MSP, Station
 from pipeline.models._queueing._effective_bandwidth import ServicePhases
 from pipeline.models._queueing._open_system import OpenDynamics
+from pipeline.models._queueing._series_structure import open_structure
 from pipeline.models._queueing._state_lattice import count_by_level
 
 
@@ -45,6 +47,9 @@ class StationDynamics(OpenDynamics):
         """The most customers that join one queue at once."""
         return max(max(counts) for counts, _ in self.arrivals.batches)
 
+    def offered_flows(self) -> np.ndarray | None:
+        return self.arrivals.queue_rates
+
     def demands(self) -> np.ndarray:
         return self.unit / self.service_rates
 
@@ -65,10 +70,7 @@ class StationDynamics(OpenDynamics):
     def in_service(self, cells: np.ndarray) -> np.ndarray:
         return np.minimum(cells, self.servers())
 
-    def first_truncation(self, scale: float) -> np.ndarray:
-        return super().first_truncation(scale) + self.queue_count * (self.homogeneous_from - 2)
-
-    def regimes(self, cells: np.ndarray) -> np.ndarray:
+    def regime_keys(self, cells: np.ndarray) -> np.ndarray:
         lengths = np.minimum(cells, self.homogeneous_from)
         if self.lossless:
             return lengths
@@ -89,38 +91,31 @@ class StationDynamics(OpenDynamics):
         cells, states = count_by_level(sizes, tuple(self.limits.tolist()), level)
         return cells, states * len(self.arrivals.D0)
 
-    def scales_by_load(self) -> bool:
-        return all(sizes[0] == 1 for sizes in self._sizes)
-
-    def threshold_level(self) -> int | None:
-        if any(self.homogeneous_from[queue] > LOW_LEVELS for queue in self._msps):
-            return None
-        return int(np.where(np.isinf(self.limits), self.homogeneous_from - 2, self.limits).max())
-
     @cached_property
     def _msps(self) -> dict[int, MSP]:
         services = enumerate(station.service for station in self.stations)
         return {queue: service for queue, service in services if isinstance(service, MSP)}
 
-    def series_obstacle(self) -> str:
-        for queue in self._slowing:
-            if self.homogeneous_from[queue] > LOW_LEVELS:
-                name = self.names[queue]
-                return f"a series misses that {name!r} slows down as it grows; use method direct"
-        return ""
-
-    def largest_capacity(self) -> int:
-        """Where service slows down, terms that had died away can rise again."""
-        return max(
-            super().largest_capacity(), int(self.homogeneous_from[self._slowing].max(initial=0))
-        )
-
     @cached_property
-    def _slowing(self) -> list[int]:
+    def slowing_queues(self) -> list[int]:
         return [queue for queue, service in self._msps.items() if service._slows_down()]
 
-    def is_unimodal(self) -> bool:
-        return not self._slowing
+    def series_structure(self) -> SeriesStructure | str:
+        homogeneous = self.homogeneous_from.tolist()
+        for queue in self.slowing_queues:
+            if homogeneous[queue] > LOW_LEVELS:
+                return f"a series misses that {self.names[queue]!r} slows down as it grows"
+        capacities = [station.capacity or 0 for station in self.stations]
+        thresholds = [c or start - 2 for c, start in zip(capacities, homogeneous, strict=True)]
+        is_known = all(homogeneous[queue] <= LOW_LEVELS for queue in self._msps)
+        # Where service slows down, terms that had died away can rise again, as at a capacity.
+        ceilings = capacities + [homogeneous[queue] for queue in self.slowing_queues]
+        return open_structure(
+            self,
+            threshold_level=max(thresholds) if is_known else None,
+            largest_capacity=max(ceilings),
+            scales_by_load=all(sizes[0] == 1 for sizes in self._sizes),
+        )
 
     def state_count(self) -> float:
         if np.isinf(self.limits).any():
@@ -166,7 +161,7 @@ class StationDynamics(OpenDynamics):
         self, cells: np.ndarray, queue: int, speed: np.ndarray, done: ByCell
     ) -> Iterator[Move]:
         """The moves in which this station ends a service."""
-        yield Move(-self.unit[queue], speed, {queue: done})
+        yield Move(-self.unit[queue], speed, {queue: done}, labels=[Label(Event.COMPLETION, queue)])
 
     def arrival_moves(
         self, cells: np.ndarray, counts: Sequence[int], rates: ByCell
@@ -180,10 +175,13 @@ class StationDynamics(OpenDynamics):
         change = np.zeros_like(cells)
         phases = {self.queue_count: rates}
         without = Move(np.zeros(self.queue_count), share, dict(phases), Role.ARRIVAL)
+        labels = []
         for queue, count in enumerate(counts):
             if count:
-                change[:, queue], phases[queue] = self.joining(cells, queue, count)
-        return Move(change, share, phases, Role.ARRIVAL, without)
+                admitted, phases[queue] = self.joining(cells, queue, count)
+                change[:, queue] = admitted
+                labels.append(Label(Event.ADMISSION, queue, admitted))
+        return Move(change, share, phases, Role.ARRIVAL, without, labels)
 
     def joining(self, cells: np.ndarray, queue: int, count: int) -> tuple[np.ndarray | int, ByCell]:
         """How many of `count` customers a station admits, and what they do to its phase."""
@@ -208,20 +206,3 @@ class StationDynamics(OpenDynamics):
             ]
             for process in self.processes
         ]
-
-    def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
-        if name == "throughput":
-            return PhaseMean([[self._ending(cells, queue)] for queue in range(self.queue_count)])
-        if name == "admitted":
-            terms = []
-            for counts, rates in self.arrivals.batches:
-                moves = self.arrival_moves(cells, counts, ByCell([rates]))
-                admitted = sum(move.rate * move.change.sum(axis=1) for move in moves)
-                terms.append((admitted, {self.queue_count: ByCell([rates.sum(axis=1)])}))
-            return PhaseMean([terms])
-        return super().reward(name, cells, at)
-
-    def _ending(self, cells: np.ndarray, queue: int) -> tuple[np.ndarray, dict[int, ByCell]]:
-        rates = [done.sum(axis=1) for done in self.processes[queue].done]
-        lengths = np.minimum(cells[:, queue], self.homogeneous_from[queue])
-        return self.speed(cells, queue), {queue: ByCell(rates, lengths)}

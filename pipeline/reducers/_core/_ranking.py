@@ -20,7 +20,7 @@ LONG_NAMES = {
 
 
 @dataclass(frozen=True)
-class Contest:
+class Ranking:
     """The flat indices of the best two points, NaN if there is none, and the `LONG_NAMES`.
 
     `slack` is how much better than the best value the true optimum could be.
@@ -32,9 +32,9 @@ class Contest:
     variables: dict[str, xr.DataArray]
 
 
-def contest(
+def rank(
     objective: Quantity, over: Sequence[str], goal: str, eligible: xr.DataArray | None = None
-) -> Contest:
+) -> Ranking:
     """Rank the `eligible` points. Any other point with a value can still deny the decision."""
     cost = objective if goal == "minimize" else objective.negated()
     ranked = cost.known if eligible is None else cost.known & eligible
@@ -62,4 +62,4 @@ def contest(
         **({} if eligible is None else {"doubtful": counts["doubtful"]}),
     }
     slack = (best.key - lowest.key).where(counts["unsolved"] == 0, np.inf)
-    return Contest(best.position, runner_up.position, slack, variables)
+    return Ranking(best.position, runner_up.position, slack, variables)

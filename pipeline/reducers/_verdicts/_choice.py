@@ -43,7 +43,7 @@ def optimal_order(reduced: xr.Dataset) -> list[str]:
     best, over = reduced["best"], reduced.attrs["over"]
     if best.size <= 3:
         return [words.sentence(p, _order_clause(p)) for p in words.each_point(reduced, "best")]
-    wins = words.tally(
+    wins = words.count_by(
         reduced, ["best", "decided"], lambda p: p["best"].values[p["decided"].values]
     )
     claim = f"the {words.superlative(reduced)} {words.subject(reduced)}"
@@ -53,7 +53,7 @@ def optimal_order(reduced: xr.Dataset) -> list[str]:
     ]
     if len(wins) > words.FEW:
         lines.append(f"{len(wins) - words.FEW:,} more values of {over} are best somewhere.")
-    widest = words.peak(reduced, ["gap", "decided"], lambda p: p["gap"].where(p["decided"]))
+    widest = words.largest(reduced, ["gap", "decided"], lambda p: p["gap"].where(p["decided"]))
     if widest is not None:
         winner = f"for {words.label(widest['best'])}, " if len(wins) > 1 else ""
         lines.append(f"The absolute lead is widest{words.at(widest)}: {winner}{_lead(widest)}.")
@@ -63,7 +63,7 @@ def optimal_order(reduced: xr.Dataset) -> list[str]:
 def _largest_regret(reduced: xr.Dataset) -> list[str]:
     if reduced.sizes.get(reduced.attrs["over"], 0) < 3:
         return []
-    worst = words.peak(
+    worst = words.largest(
         reduced,
         ["regret", "regret_error", "best_value"],
         lambda p: (p["regret"] / abs(p["best_value"])).where(p["regret"] > p["regret_error"]),
@@ -88,7 +88,7 @@ def _reason(piece: xr.Dataset) -> xr.DataArray:
 
 def doubts(reduced: xr.Dataset) -> list[str]:
     names = [n for n in ("decided", "candidates", "unsolved", "doubtful") if n in reduced]
-    counts = words.tally(reduced, names, _reason)
+    counts = words.count_by(reduced, names, _reason)
     return [
         text.format(words.extent(reduced["decided"], counts[reason]))
         for reason, text in _DOUBTS.items()
@@ -149,7 +149,7 @@ def crossover(reduced: xr.Dataset) -> list[str]:
     lines = words.point_by_point(reduced, "changes", _crossover_clause)
     if reduced["changes"].size <= words.FEW:
         return lines
-    changing = words.tally(reduced, ["changes"], lambda piece: piece["changes"] > 0)[True]
+    changing = words.count_by(reduced, ["changes"], lambda piece: piece["changes"] > 0)[True]
     where = words.extent(reduced["changes"], changing)
     summary = f"The best {reduced.attrs['over']} changes with {reduced.attrs['along']} at {where}."
     return [summary, *lines, *words.undecided(reduced)]

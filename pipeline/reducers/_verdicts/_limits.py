@@ -75,8 +75,8 @@ def _unresolved(piece: xr.Dataset) -> xr.DataArray:
 
 def sensitivity(reduced: xr.Dataset) -> list[str]:
     points, names = reduced["derivative"], ["elasticity", "elasticity_error"]
-    steepest = words.peak(reduced, names, _sure_elasticity)
-    flattest = words.peak(reduced, names, lambda piece: -_sure_elasticity(piece))
+    steepest = words.largest(reduced, names, _sure_elasticity)
+    flattest = words.largest(reduced, names, lambda piece: -_sure_elasticity(piece))
     if points.size <= words.FEW or steepest is None or flattest is None:
         lines = words.point_by_point(reduced, "derivative", _sensitivity_clause)
     else:
@@ -87,7 +87,7 @@ def sensitivity(reduced: xr.Dataset) -> list[str]:
             f"The elasticity of {words.subject(reduced)} with respect to {reduced.attrs['over']} "
             f"runs from {low} to {high}, where it exceeds its error."
         ]
-    if count := words.tally(reduced, ["derivative_error"], _unresolved)[True]:
+    if count := words.count_by(reduced, ["derivative_error"], _unresolved)[True]:
         lines.append(
             f"The derivative is unknown at {words.extent(points, count)}, "
             "whose neighbours are too few, too far apart or too inexact."

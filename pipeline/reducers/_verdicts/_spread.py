@@ -43,12 +43,12 @@ def insensitivity(reduced: xr.Dataset) -> list[str]:
     lines = [f"A group holds the cases with one value of {grouping}."] if grouping else []
     if points.size <= words.FEW:
         return lines + words.point_by_point(reduced, "verdict", _insensitivity_clause)
-    counts = words.tally(reduced, ["verdict"], lambda piece: piece["verdict"])
+    counts = words.count_by(reduced, ["verdict"], lambda piece: piece["verdict"])
     found = [f"{verdict} at {words.extent(points, n)}" for verdict, n in counts.most_common()]
     lines.append(
         f"With respect {_question(reduced)}, {words.subject(reduced)} is {words.listing(found)}."
     )
-    widest = words.peak(reduced, ["relative_spread"], lambda piece: piece["relative_spread"])
+    widest = words.largest(reduced, ["relative_spread"], lambda piece: piece["relative_spread"])
     if widest is not None:
         lines.append(f"It varies most{words.at(widest)}: {_range(widest)}.")
     return lines
@@ -59,12 +59,12 @@ def _sure(piece: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _largest(one: xr.Dataset, name: str) -> xr.Dataset | None:
-    return words.peak(one, [name, f"{name}_error"], lambda piece: _sure(piece, name))
+    return words.largest(one, [name, f"{name}_error"], lambda piece: _sure(piece, name))
 
 
 def _accuracy(one: xr.Dataset, title: str) -> str:
     name, points = words.subject(one), one["difference"]
-    compared = words.tally(
+    compared = words.count_by(
         one, ["difference_error"], lambda p: p["difference_error"] < float("inf")
     )
     if not compared[True]:
@@ -87,7 +87,7 @@ def _advice(one: xr.Dataset) -> str:
         "indifferent": f"has no single favourite {over}",
         "undecided": "cannot be judged",
     }
-    counts: Counter[str] = words.tally(one, ["verdict"], lambda piece: piece["verdict"])
+    counts: Counter[str] = words.count_by(one, ["verdict"], lambda piece: piece["verdict"])
     parts = [
         phrases[verdict] + (f" at {words.extent(points, count)}" if points.size > 1 else "")
         for verdict, count in counts.most_common()

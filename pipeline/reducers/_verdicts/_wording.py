@@ -91,7 +91,9 @@ def each_point(reduced: xr.Dataset, like: str) -> list[xr.Dataset]:
     ]
 
 
-def tally(reduced: xr.Dataset, names: list[str], key: Callable[[xr.Dataset], Any]) -> Counter[Any]:
+def count_by(
+    reduced: xr.Dataset, names: list[str], key: Callable[[xr.Dataset], Any]
+) -> Counter[Any]:
     """How often `key` of the variables `names` takes each value."""
     counts: Counter[Any] = Counter()
     for piece in pieces(reduced[names]):
@@ -99,7 +101,7 @@ def tally(reduced: xr.Dataset, names: list[str], key: Callable[[xr.Dataset], Any
     return counts
 
 
-def peak(
+def largest(
     reduced: xr.Dataset, names: list[str], key: Callable[[xr.Dataset], xr.DataArray]
 ) -> xr.Dataset | None:
     """The point where `key` of the variables `names` is largest, or None if it is NaN all over."""
@@ -155,5 +157,5 @@ def point_by_point(
 
 
 def undecided(reduced: xr.Dataset) -> list[str]:
-    count = tally(reduced, ["decided"], lambda piece: piece["decided"])[False]
+    count = count_by(reduced, ["decided"], lambda piece: piece["decided"])[False]
     return [f"The answer is undecided at {extent(reduced['decided'], count)}."] if count else []

@@ -6,6 +6,7 @@ is taken to fall as the probability at the boundary does. If that fell by the fa
 step, which changed a value by Δ, the value's error is estimated as SAFETY · Δ s / (1 - s).
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,12 @@ from pipeline.chains._chain import Chain, build_chain
 from pipeline.chains._dynamics import Dynamics, Stability, TooLarge
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.solvers._best_estimates import BestEstimates, Budget
+from pipeline.solvers._best_estimates import excess_of
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring
-from pipeline.solvers._request import Estimate, Request, Unsolvable
+from pipeline.solvers._method import Estimate, Finding, Measured, Obstacle
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.direct._stationary import stationary_vectors
 from pipeline.solvers.direct._truncation import Boundary, raised
 
@@ -43,54 +47,47 @@ class _Solution(NamedTuple):
 
 
 def solve_directly(
-    dynamics: Dynamics,
-    scale: float,
-    point: int,
-    request: Request,
-    best_estimates: BestEstimates,
-    budget: Budget,
-) -> None:
-    """Offer answers for one point."""
-    measuring = Measuring(dynamics, best_estimates.values)
-    truncation_levels = dynamics.first_truncation(scale)
-    boundary, previous, seconds_a_state = (
-        Boundary(truncation_levels, np.zeros(len(truncation_levels))),
-        None,
-        _SECONDS_A_STATE,
-    )
-    doubtful = dynamics.stability(scale) is Stability.UNKNOWN
+    problem: Problem, scale: float, point: int, request: Request, budget: Budget
+) -> Iterator[Finding]:
+    dynamics, tolerance = problem.dynamics, request.solver.tolerance
+    measuring, truncation = Measuring(problem, request.measures), dynamics.truncation()
+    first_levels = truncation.first_levels(scale)
+    boundary = Boundary(first_levels, np.zeros(len(first_levels)))
+    previous, seconds_a_state = None, _SECONDS_A_STATE
+    verdict = dynamics.stability(scale)
+    doubtful = verdict.stability is Stability.UNKNOWN
     try:
         while True:
             began = solver_seconds()
-            chain = build_chain(dynamics, dynamics.cells_within(boundary.levels))
+            chain = build_chain(dynamics, truncation.cells_within(boundary.levels))
             step = f"a truncation of {chain.size:,} states"
             if reason := budget.refusal(step, seconds_a_state * chain.size, _bytes(chain)):
                 raise Unsolvable(reason)
             solution = _solve(dynamics, chain, scale, measuring, request, boundary, budget)
-            if doubtful and dynamics.overloaded(chain.cells, solution.masses):
-                best_estimates.unstable[point] = True
+            if doubtful and truncation.shows_overload(chain.cells, solution.masses):
+                yield Obstacle(np.array([point]), verdict.reason, is_instability=True)
                 return
             errors = _with_truncation_errors(solution, previous)
             method = f"direct ({chain.size:,} states)"
-            excess = best_estimates.offer_one(point, Estimate(solution.values, errors, method))
+            estimate = Estimate.of_point(point, Measured(solution.values, errors), method)
+            yield estimate
+            excess = float(excess_of(estimate.values, estimate.errors, tolerance)[0])
             if excess <= 1:
                 return
             if solution.whole or (previous is not None and previous.boundary_mass < _NOISE):
                 raise Unsolvable("rounding errors set the limit; loosen the tolerance")
             if chain.size > 50_000:
                 seconds_a_state = (solver_seconds() - began) / chain.size
-            fall = _wanted_fall(solution, excess, best_estimates.tolerance)
-            coordinates, previous = dynamics.coordinates(chain.cells), solution
+            fall = _wanted_fall(solution, excess, tolerance)
+            coordinates, previous = truncation.coordinates(chain.cells), solution
             boundary = raised(boundary, coordinates, solution.masses, solution.boundary_mass, fall)
     except (Unsolvable, TooLarge) as reason:
         suspect = previous is not None and doubtful and previous.boundary_mass > 1e-4
-        best_estimates.advise([point], f"direct: {'the model may be unstable; ' * suspect}{reason}")
+        raise Unsolvable(f"{'the model may be unstable; ' * suspect}{reason}") from None
 
 
 def _bytes(chain: Chain) -> float:
-    entries = np.diff(chain.blocks.start)[chain.slots.block]
-    by_regime = np.diff(np.concatenate([[0], np.cumsum(entries)])[chain.slots.start])
-    return _BYTES_A_RATE * by_regime[chain.grid.regime].sum() + _BYTES_A_STATE * chain.size
+    return _BYTES_A_RATE * chain.count_rates() + _BYTES_A_STATE * chain.size
 
 
 def _solve(
@@ -109,8 +106,11 @@ def _solve(
     precision = max(
         1e-3 * request.solver.tolerance, 0.01 * boundary.expected_mass * bool(escape.any())
     )
-    guess = np.repeat(boundary.guess(dynamics.coordinates(chain.cells)), np.diff(chain.grid.offset))
-    vectors = stationary_vectors(rates, start, guess, precision, budget, dynamics.is_unimodal())
+    truncation = dynamics.truncation()
+    guess = np.repeat(
+        boundary.guess(truncation.coordinates(chain.cells)), np.diff(chain.grid.offset)
+    )
+    vectors = stationary_vectors(rates, start, guess, precision, budget, truncation.unimodal)
     # No truncation is surer than the states at its boundary, even where that has hardly moved.
     heavier = vectors[0] * (1 + SAFETY * (escape > 0))
     vectors = np.vstack([vectors, heavier / heavier.sum()])

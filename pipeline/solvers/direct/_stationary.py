@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
+from pipeline.chains._connectivity import closed_classes, reaching
 from pipeline.chains._metastability import is_metastable
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.direct._banded_gth import BandedChain
 from pipeline.solvers.direct._multilevel import Aggregation
@@ -71,23 +71,18 @@ def _solutions(
 
 
 def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
-    count, label = csgraph.connected_components(rates, connection="strong")
-    if count == 1:
-        return np.arange(len(start))
-    source = np.repeat(label, np.diff(rates.indptr))
-    closed = np.ones(count, dtype=bool)
-    closed[source[source != label[rates.indices]]] = False
-    if closed.sum() > 1:
-        reached = np.zeros(count, dtype=bool)
+    label, closed = closed_classes(rates)
+    if len(closed) > 1:
+        reached = np.zeros(len(start), dtype=bool)
         for state in np.flatnonzero(start):
-            reached[label[csgraph.breadth_first_order(rates, state, True, False)]] = True
-        closed &= reached
-    if closed.sum() > 1:
+            reached |= reaching(rates.T, state)
+        closed = closed[reached[closed]]
+    if len(closed) > 1:
         raise Unsolvable(
-            f"the chain can end up in {closed.sum()} separate sets of states, so it has no unique "
+            f"the chain can end up in {len(closed)} separate sets of states, so it has no unique "
             "steady state; connect them, or ask for transient measures"
         )
-    return np.flatnonzero(closed[label])
+    return np.flatnonzero(label == label[closed[0]])
 
 
 def _iterate(

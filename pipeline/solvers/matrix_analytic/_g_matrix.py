@@ -14,8 +14,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pipeline._linalg import inverse_from_row_sums
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Unsolvable
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
 
 # Maps a matrix to its next iterate, and [[X, E], [0, X]] to the same form with the derivative.

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline._linalg import closed_classes, stationary
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Unsolvable
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
 
 BlockByLevel = Callable[[int], np.ndarray]

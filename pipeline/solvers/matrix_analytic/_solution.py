@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline._measures import AT_DIMS, Measure, Observation
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Request, Unsolvable
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._inversion import Inversion, Wait
 from pipeline.solvers.matrix_analytic._queue_length import JointLengths, Lengths
-from pipeline.solvers.matrix_analytic._support import ALIASES, with_queue_axes
 
 
 class Solution(ABC):
@@ -49,7 +49,7 @@ class Solution(ABC):
 
     def counts(self, epoch: str, joint_lengths: JointLengths) -> Lengths:
         """The number present at any time, before a batch arrives, or after a departure."""
-        if epoch == "total":
+        if epoch == "time":
             return joint_lengths.seen(np.ones((1, joint_lengths.head.shape[1])))
         if epoch == "arrival":
             return joint_lengths.seen(self.position_rates[:1]).normalised()
@@ -70,32 +70,41 @@ class MeasureReader:
     def _joint(self) -> JointLengths:
         return self._solution.joint_lengths(int(self._at["n"].max()))
 
-    def read(self, measure: str) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
         """The value, and the part of its error that a second solve would not show."""
-        value, error = self._read(ALIASES.get(measure, measure))
+        assert measure.observation is not None
+        value, error = self._read(measure.observation)
         rounding = 2e-15 * self._solution.condition * np.abs(value)
-        return with_queue_axes(measure, value), np.asarray(error + rounding)
+        # With one queue, each dimension over the queues has the length 1.
+        queue_axes = sum(dim not in AT_DIMS for dim in measure.dims)
+        value = np.array(value, dtype=float, ndmin=np.ndim(value) + queue_axes)
+        return value, np.asarray(error + rounding)
 
-    def _read(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
+    def _read(self, observation: Observation) -> tuple[np.ndarray | float, np.ndarray | float]:
         solution, unit = self._solution, self._unit
-        subject, _, statistic = name.rpartition("_")
-        moment_errors = solution.moment_errors[statistic == "variance"]
-        if name in ("p_empty", "p_no_delay", "utilization"):
-            return getattr(solution, name), moment_errors
-        if name == "throughput":
-            return solution.throughput / unit, moment_errors * solution.throughput / unit
-        if name == "wait_mean":
-            return solution.wait_mean * unit, moment_errors * unit
-        if name == "sojourn_mean":
-            return solution.counts(
-                "total", solution.moments
-            ).mean / solution.throughput * unit, moment_errors * unit
-        if "wait" in name:
-            return self._read_wait(name.startswith("virtual"), statistic)
-        if statistic in ("mean", "variance"):
-            return getattr(solution.counts(subject, solution.moments), statistic), moment_errors
-        probabilities = getattr(solution.counts(subject, self._joint), statistic)(self._at["n"])
-        return np.clip(probabilities, 0, 1), solution.probability_error
+        error = solution.moment_errors[observation.statistic == "variance"]
+        match observation:
+            case ("number", "time", "p_zero"):
+                return solution.p_empty, error
+            case ("number", epoch, "mean" | "variance" as statistic):
+                return getattr(solution.counts(epoch, solution.moments), statistic), error
+            case ("number", epoch, "pmf" | "tail" as statistic):
+                found = getattr(solution.counts(epoch, self._joint), statistic)(self._at["n"])
+                return np.clip(found, 0, 1), solution.probability_error
+            case ("busy_share", "time", "mean"):
+                return solution.utilization, error
+            case ("completions", "time", "mean"):
+                return solution.throughput / unit, error * solution.throughput / unit
+            case ("sojourn", "arrival", "mean"):
+                present = solution.counts("time", solution.moments).mean
+                return present / solution.throughput * unit, error * unit
+            case ("wait", "arrival", "p_zero"):
+                return solution.p_no_delay, error
+            case ("wait", "arrival", "mean"):
+                return solution.wait_mean * unit, error * unit
+            case ("wait", "time" | "arrival", "mean" | "second_moment" | "cdf" | "quantile"):
+                return self._read_wait(observation.epoch == "time", observation.statistic)
+        raise Unsolvable(f"it has no formula for {observation}")
 
     def _read_wait(
         self, virtual: bool, statistic: str
@@ -103,7 +112,7 @@ class MeasureReader:
         wait, unit = self._solution.wait(virtual), self._unit
         if statistic == "mean":
             return wait.moments()[0] * unit, 0
-        if statistic == "moment":
+        if statistic == "second_moment":
             return wait.moments()[1] * unit**2, 0
         if virtual not in self._inversions:
             self._inversions[virtual] = Inversion(

@@ -5,62 +5,73 @@ Service times that need quadrature get a finer rule each time. The difference, w
 is the error.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from pipeline._measures import Measure
 from pipeline._status import SMALLEST_SCALE
-from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._distributions import Gamma, Lognormal, Uniform, Weibull
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._service_process import station_process
-from pipeline.models._components._station import MSP
-from pipeline.models._kinds._queue import Queue
-from pipeline.solvers._request import Estimate, Request, Unsolvable
+from pipeline.models._components._station import MSP, Station
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._method import Measured
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.matrix_analytic._bmap_g_1._finite import FiniteQueue
 from pipeline.solvers.matrix_analytic._bmap_g_1._infinite import InfiniteQueue
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
 from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import service_transform
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._bmap_msp_c._solution import PhaseStation
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._matrix_polynomials import with_row_sums
 from pipeline.solvers.matrix_analytic._solution import MeasureReader, Solution
-from pipeline.solvers.matrix_analytic._support import METHOD, needs_embedded_chain
+from pipeline.solvers.matrix_analytic._support import needs_embedded_chain
 
 # The mean time between completions in each solve; no two differ by a power of two.
 _PACES = (1.0, 1.37, 1.17, 1.71, 1.53, 1.29, 1.87)
 _MARGIN = 32
 _ROUNDING = 64 * np.finfo(float).eps
 _LARGE_CAPACITY = 2000
-_ADVICE = "rounding or a discontinuity limits the accuracy; loosen solver.tolerance"
 
 _Values = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
-def solve_queue(model: Queue, scale: float, request: Request) -> Estimate:
+def solve_queue(problem: Problem, scale: float, request: Request, budget: Budget) -> Measured:
     """The steady-state measures of a stable queue whose arrivals run `scale` times as fast."""
-    process = arrival_process(model.arrivals, ("queue",), "queue")
+    queue = problem.single_queue
+    assert queue is not None
+    measures = {name: problem.measure(name) for name in request.measures}
     try:
         with np.errstate(all="ignore"):
-            return _solve_until_settled(model, process.scaled(scale), request)
+            process = queue.arrivals().scaled(scale)
+            return _solve_until_settled(queue.station, process, measures, request, budget)
     except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError):
         raise Unsolvable("the rates are too far apart for double precision") from None
 
 
-def _solve_until_settled(model: Queue, process: ArrivalProcess, request: Request) -> Estimate:
-    budget, rate = Budget(request.solver), model._service_rate()
+def _solve_until_settled(
+    station: Station,
+    process: ArrivalProcess,
+    measures: Mapping[str, Measure],
+    request: Request,
+    budget: Budget,
+) -> Measured:
+    rate = station._service_rate()
     load = process.queue_rates[0] / rate
     # No method can do better: the load itself is rounded.
-    floor = _ROUNDING / max(abs(1 - load), 1 / (model.capacity or np.inf))
+    floor = _ROUNDING / max(abs(1 - load), 1 / (station.capacity or np.inf))
 
     def read(refinement: int) -> _Values:
         unit = 1 / (rate * _PACES[refinement])
-        D = _batch_matrices(process, model.capacity, budget) * unit
+        D = _batch_matrices(process, station.capacity, budget) * unit
         reader = MeasureReader(
-            _solution(model, D, unit, refinement, load, budget), unit, request, budget
+            _solution(station, D, unit, refinement, load, budget), unit, request, budget
         )
-        return {name: reader.read(name) for name in request.measures}
+        return {name: reader.read(measure) for name, measure in measures.items()}
 
-    times = model._times().values()
+    times = station._times().values()
     refinable = any(isinstance(time, Gamma | Lognormal | Weibull | Uniform) for time in times)
     last = read(0)
     for refinement in range(1, len(_PACES)):
@@ -77,7 +88,7 @@ def _allowed(value: np.ndarray, request: Request) -> np.ndarray:
     return request.solver.tolerance * np.maximum(np.abs(value), SMALLEST_SCALE)
 
 
-def _compared(last: _Values, previous: _Values, floor: float, request: Request) -> Estimate:
+def _compared(last: _Values, previous: _Values, floor: float, request: Request) -> Measured:
     values, errors = {}, {}
     for name, (value, own) in last.items():
         other, others = previous[name]
@@ -86,10 +97,10 @@ def _compared(last: _Values, previous: _Values, floor: float, request: Request) 
         margin = np.clip(_allowed(value, request) / 100, _MARGIN * gap, _MARGIN**2 * gap)
         error = own + others + margin + floor * np.abs(value)
         values[name], errors[name] = value, np.where(np.isinf(value), 0, error)
-    return Estimate(values, errors, METHOD, _ADVICE)
+    return Measured(values, errors)
 
 
-def _settled(estimate: Estimate, last: _Values, request: Request) -> bool:
+def _settled(estimate: Measured, last: _Values, request: Request) -> bool:
     """Whether every error is within the tolerance, or is not one that a finer rule would lower."""
     for name, value in estimate.values.items():
         allowed = _allowed(value, request)
@@ -110,33 +121,35 @@ def _batch_matrices(process: ArrivalProcess, capacity: int | None, budget: Budge
 
 
 def _solution(
-    model: Queue, D: np.ndarray, unit: float, refinement: int, load: float, budget: Budget
+    station: Station, D: np.ndarray, unit: float, refinement: int, load: float, budget: Budget
 ) -> Solution:
-    service, capacity = model.service, model.capacity
-    if isinstance(service, MSP) or model.servers > 1:
-        return _with_phases(model, D, unit, load, budget)
-    if capacity is not None and not needs_embedded_chain(model):
-        return _with_phases(model, D, unit, load, budget)
+    service, capacity = station.service, station.capacity
+    if isinstance(service, MSP) or station.servers > 1:
+        return _with_phases(station, D, unit, load, budget)
+    if capacity is not None and not needs_embedded_chain(station):
+        return _with_phases(station, D, unit, load, budget)
     ordinary = service_transform(service, unit, refinement)
     first = (
         ordinary
-        if model.first_service is None
-        else service_transform(model.first_service, unit, refinement)
+        if station.first_service is None
+        else service_transform(station.first_service, unit, refinement)
     )
     server = Server(D, ordinary, first, budget)
     return InfiniteQueue(server) if capacity is None else FiniteQueue(server, capacity)
 
 
-def _with_phases(model: Queue, D: np.ndarray, unit: float, load: float, budget: Budget) -> Solution:
-    process = station_process(model)
+def _with_phases(
+    station: Station, D: np.ndarray, unit: float, load: float, budget: Budget
+) -> Solution:
+    process = station_process(station)
     budget.check_memory((4 * len(D) + 16) * D[0].size * process.local[-1].size)
     process = process._replace(
         local=[unit * rates for rates in process.local],
         done=[unit * rates for rates in process.done],
     )
-    blocks, capacity = StationBlocks(D, process), model.capacity
+    blocks, capacity = StationBlocks(D, process), station.capacity
     if capacity is not None and capacity > _LARGE_CAPACITY + blocks.regular and load < 0.999:
-        endless = PhaseStation(blocks, model.servers, None, budget)
+        endless = PhaseStation(blocks, station.servers, None, budget)
         if endless.ends_before(capacity):
             return endless
-    return PhaseStation(blocks, model.servers, capacity, budget)
+    return PhaseStation(blocks, station.servers, capacity, budget)

@@ -1,52 +1,44 @@
-"""Which measures the matrix-analytic method gives for a queue. Light to import."""
+"""Which statistics of a single queue the matrix-analytic method knows."""
 
-from typing import TYPE_CHECKING
+from pipeline._measures import Observation
+from pipeline.models._components._station import MSP, Station
 
-import numpy as np
+METHOD_NAME = "matrix_analytic"
 
-from pipeline.models._components._station import MSP
-
-if TYPE_CHECKING:
-    from pipeline.models._kinds._queue import Queue
-
-METHOD = "matrix_analytic"
-# With one queue these are the measures of the whole system.
-ALIASES = {
-    "queue_mean": "total_mean",
-    "queue_variance": "total_variance",
-    "queue_covariance": "total_variance",
-    "queue_pmf": "total_pmf",
-    "queue_wait_mean": "wait_mean",
-}
-_QUEUE_AXES = dict.fromkeys([*ALIASES, "utilization", "throughput"], 1) | {"queue_covariance": 2}
-_ALWAYS = frozenset(
+_EPOCHS = ("time", "arrival", "departure")
+_OF_EVERY_QUEUE = frozenset(
     {
-        *ALIASES,
-        *("total_mean", "total_variance", "total_pmf", "total_tail", "p_empty"),
-        *("utilization", "throughput", "sojourn_mean", "wait_mean", "p_no_delay"),
-        *("departure_mean", "departure_variance", "departure_pmf"),
-        *("arrival_mean", "arrival_variance", "arrival_pmf"),
+        *(("number", e, s) for e in _EPOCHS for s in ("mean", "variance", "pmf", "tail")),
+        ("number", "time", "p_zero"),
+        ("busy_share", "time", "mean"),
+        ("completions", "time", "mean"),
+        ("sojourn", "arrival", "mean"),
+        ("wait", "arrival", "mean"),
+        ("wait", "arrival", "p_zero"),
     }
 )
-_WITH_WAITS = _ALWAYS | {
-    *("wait_second_moment", "wait_cdf", "wait_quantile"),
-    *("virtual_wait_mean", "virtual_wait_second_moment", "virtual_wait_cdf"),
-}
+_OF_THE_WAIT = frozenset(
+    ("wait", epoch, statistic)
+    for epoch in ("time", "arrival")
+    for statistic in ("mean", "second_moment", "cdf", "quantile")
+)
 
 
-def needs_embedded_chain(model: "Queue") -> bool:
+def needs_embedded_chain(station: Station) -> bool:
     """Whether some service time has no phases, or can be zero."""
-    return not model._has_phases() or any(time._can_be_zero() for time in model._times().values())
+    times = station._times().values()
+    return not station._has_phases() or any(time._can_be_zero() for time in times)
 
 
-def supported_measures(model: "Queue") -> frozenset[str]:
-    service = model.service
+def observation_refusal(station: Station, observation: Observation | None) -> str | None:
+    if observation in _OF_EVERY_QUEUE:
+        return None
+    if observation not in _OF_THE_WAIT:
+        return "it has no formula for it"
+    service = station.service
     if isinstance(service, MSP):
-        # Rates that depend on the length make a wait depend on those who come later.
-        return _ALWAYS if max(len(service.S0), len(service.S1)) > 1 else _WITH_WAITS
-    return _ALWAYS if model.capacity is not None and needs_embedded_chain(model) else _WITH_WAITS
-
-
-def with_queue_axes(measure: str, value: np.ndarray | float) -> np.ndarray:
-    """The value with an axis of length 1 for each of the measure's queue dimensions."""
-    return np.array(value, dtype=float, ndmin=np.ndim(value) + _QUEUE_AXES.get(measure, 0))
+        depends_on_length = max(len(service.S0), len(service.S1)) > 1
+        return "a wait here depends on those who come later" if depends_on_length else None
+    if station.capacity is not None and needs_embedded_chain(station):
+        return "with a capacity it knows the waits only for phase-type service"
+    return None

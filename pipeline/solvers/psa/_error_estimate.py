@@ -30,7 +30,7 @@ def evaluate(
         recursion.coefficients,
         recursion.sizes,
         recursion.norms,
-        pole=(G + recursion.scale / recursion.dynamics.critical_scale()) / (1 + G),
+        pole=(G + recursion.scale / recursion.critical_scale) / (1 + G),
         pole_multiplicities=table.poles,
         bin_levels=table.bin_levels,
     )
@@ -78,7 +78,7 @@ def _may_be_past_branch_point(
     change. So the series must have outlasted such an overload period, which the mapping draws out
     over more orders, and must converge at θ.
     """
-    batches = recursion.dynamics.overload_batches(recursion.scale * gammas)
+    batches = recursion.structure.overload_batches(recursion.scale * gammas)
     bursty = batches > _SHORT_OVERLOAD
     if not bursty.any():
         return bursty

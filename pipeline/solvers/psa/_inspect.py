@@ -6,11 +6,10 @@ import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline.chains._dynamics import Stability
-from pipeline.models._kinds._union import Model
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring
-from pipeline.solvers._request import Curve, Request, Unsolvable
-from pipeline.solvers._scales import time_scales
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.psa._epsilon import accelerate
 from pipeline.solvers.psa._error_estimate import credible, evaluate
 from pipeline.solvers.psa._order_control import OrderControl
@@ -26,19 +25,22 @@ class Inspection(NamedTuple):
     transformation: str
 
 
-def inspect_series(model: Model, request: Request, order: int, G: float | None) -> Inspection:
-    (measure,), solver, dynamics = request.measures, request.solver, model._dynamics()
-    measuring = Measuring(dynamics, [measure])
-    if measuring.rewards != (measure,) or model._measures()[measure].transient:
+def inspect_series(problem: Problem, request: Request, order: int, G: float | None) -> Inspection:
+    (measure,), solver, dynamics = request.measures, request.solver, problem.dynamics
+    measuring = Measuring(problem, [measure])
+    if measuring.rewards != (measure,) or problem.measure(measure).transient:
         cause = f"{measure} has no series of its own; ask for a steady-state mean or probability"
         raise StudyError(cause, ["measure"])
-    scale = float(time_scales(Curve(model), dynamics)[0])
-    if dynamics.stability(scale) is not Stability.STABLE:
-        raise Unsolvable(dynamics.explain_instability(scale))
+    scale = float(problem.scales[0])
+    stability, reason = dynamics.stability(scale)
+    if stability is not Stability.STABLE:
+        raise Unsolvable(reason)
     transformation = solver.transformation
     if transformation == "auto":
-        transformation = "load" if dynamics.scales_by_load() else "size"
-    budget = Budget(solver.budget_seconds, 1e9 * solver.budget_gigabytes)
+        structure = dynamics.series()
+        by_load = not isinstance(structure, str) and structure.scales_by_load
+        transformation = "load" if by_load else "size"
+    budget = Budget.of(solver)
     recursion = Recursion(dynamics, transformation, scale, [measure], request.at, budget.bytes)
     with np.errstate(all="ignore"):
         OrderControl(recursion, budget, G).bring_to(order)

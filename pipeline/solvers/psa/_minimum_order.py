@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._chain import Chain, build_chain, level_jumps
-from pipeline.chains._dynamics import LOW_LEVELS, Dynamics
+from pipeline.chains._dynamics import Dynamics, Size
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._metastability import is_metastable
+from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
 from pipeline.solvers.psa._transformations import WITHHELD_ROUTING
 
 _MARGIN = 6
@@ -63,34 +64,35 @@ def _shows(power: int, order: int, G: float) -> bool:
     return share + (order - power) * math.log(G) - order * math.log1p(G) > math.log(_SMALLEST_SHARE)
 
 
-def minimum_order(dynamics: Dynamics, transformation: str) -> MinimumOrder:
-    level = dynamics.threshold_level()
+def minimum_order(structure: SeriesStructure, size: Size, transformation: str) -> MinimumOrder:
+    level = structure.threshold_level
     if level is None:
         return MinimumOrder(math.inf, 1)
     if transformation == "load":
-        spacing = dynamics.arrival_spacing()
-        pace = spacing / dynamics.mean_jump()
+        spacing = structure.arrival_spacing
+        pace = spacing / structure.mean_jump
         return MinimumOrder(
-            (level + 1) * spacing, max(dynamics.largest_capacity() + 1, spacing), pace
+            (level + 1) * spacing, max(structure.largest_capacity + 1, spacing), pace
         )
     # A customer who has been round a loop many times has as many more factors γ.
     withheld = WITHHELD_ROUTING[transformation]
-    behind = dynamics.moves_behind(withheld) if withheld else 0.0
-    each = dynamics.levels_per_customer() + behind
-    longest_path = dynamics.counter_count() if withheld else 0
+    behind = structure.moves_behind(withheld) if withheld else 0.0
+    each = structure.levels_per_customer() + behind
+    longest_path = size.counters if withheld else 0
     threshold = round(level * each + behind) + 1 + longest_path
     return MinimumOrder(
         threshold,
-        max(round(dynamics.largest_capacity() * each) + 1, dynamics.largest_jump()),
+        max(round(structure.largest_capacity * each) + 1, size.largest_jump),
         1 + behind,
     )
 
 
 def metastability(dynamics: Dynamics, scale: float) -> str:
     """Why a metastable finite chain has no series that can be trusted, if this is one."""
-    if dynamics.load() is not None or not LOW_LEVELS < dynamics.state_count() < np.inf:
+    if dynamics.traffic() is not None or not LOW_LEVELS < dynamics.size().states < np.inf:
         return ""
-    chain = build_chain(dynamics, dynamics.cells_within(dynamics.first_truncation(scale)))
+    truncation = dynamics.truncation()
+    chain = build_chain(dynamics, truncation.cells_within(truncation.first_levels(scale)))
     if is_metastable(transition_rates(chain, scale).between, 0):
         return "a series misses states that are rarely reached and rarely left; use method direct"
     return ""

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline._clock import solver_seconds
-from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers._cost import series_bytes
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Unsolvable
+from pipeline.solvers.psa._cost import series_bytes
 from pipeline.solvers.psa._recursion import Recursion
 
 FIRST_ORDER = 10
@@ -39,7 +39,7 @@ class OrderControl:
     def __init__(self, recursion: Recursion, budget: Budget, G: float | None = None) -> None:
         self._recursion, self._budget = recursion, budget
         self._largest_jump = (
-            recursion.dynamics.largest_jump() if recursion.transformation == "load" else 1
+            recursion.dynamics.size().largest_jump if recursion.transformation == "load" else 1
         )
         self._restarts = MAX_RESTARTS if G is None else 0
         self._seconds_each = 0.0
@@ -84,7 +84,7 @@ class OrderControl:
             by_level = dynamics.count_by_level(order * self._largest_jump)
             cells, states = (np.cumsum(counts)[:: self._largest_jump] for counts in by_level)
             self._works = np.cumsum(states + 2 * cells)
-            self._bytes = series_bytes(cells, states, dynamics.counter_count())
+            self._bytes = series_bytes(cells, states, dynamics.size().counters)
         return self._works[order] if order >= 0 else 0.0
 
     def _work_left(self, order: int) -> float:

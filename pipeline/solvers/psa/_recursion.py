@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.chains._chain import build_chain
-from pipeline.chains._dynamics import Dynamics, Role
+from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._moves import Role
 from pipeline.chains._rewards import RewardTable
+from pipeline.chains._series_structure import SeriesStructure
 from pipeline.solvers._request import Unsolvable
 from pipeline.solvers.psa._kernels import Operator, compute_orders
 from pipeline.solvers.psa._minimum_order import largest_jump_seen, metastability, minimum_order
@@ -25,15 +27,19 @@ class Recursion:
         at: Mapping[str, np.ndarray],
         max_bytes: float,
     ) -> None:
-        if obstacle := dynamics.series_obstacle() or metastability(dynamics, scale):
+        if isinstance(structure := dynamics.series(), str):
+            raise Unsolvable(f"{structure}; use method direct")
+        if obstacle := metastability(dynamics, scale):
             raise Unsolvable(obstacle)
-        self.dynamics = dynamics
+        self.dynamics, self.structure = dynamics, structure
+        traffic = dynamics.traffic()
+        self.critical_scale = np.inf if traffic is None else traffic.critical_scale
         self.transformation = transformation
         self.scale = scale
         self.level_factors = LevelFactors(max_bytes / 3)
         self._rewards, self._at = rewards, at
-        self._environment = dynamics.environment()
-        self.minimum_order = minimum_order(dynamics, transformation)
+        self._environment = structure.environment
+        self.minimum_order = minimum_order(structure, dynamics.size(), transformation)
         self.restart(0.0)
 
     def restart(self, G: float) -> None:
@@ -60,7 +66,7 @@ class Recursion:
         self.table = RewardTable(self.dynamics, self.chain, self._rewards, self._at)
         self._op = op = prepare(self.chain, self.transformation, self.scale, len(self._environment))
         self._factors = self.level_factors.covering(op, self.chain) if op.cyclic else None
-        self.stiffness = _stiffness(op, self.dynamics)
+        self.stiffness = _stiffness(op, self.structure)
         if len(self._y) not in (0, len(op.outflow) - 1):
             # A longer rise has come into view, and its power of γ has no history.
             self.restart(self.G)
@@ -77,11 +83,11 @@ class Recursion:
         self.order = order
 
 
-def _stiffness(op: Operator, dynamics: Dynamics) -> float:
+def _stiffness(op: Operator, structure: SeriesStructure) -> float:
     """How much cancels: the arrivals in the slowest phase, or a customer's moves round a loop."""
     holding = op.cell_factors.scale
     arrivals = np.abs(op.outflow[1:]).max() * holding[np.isfinite(holding)].max(initial=0)
-    return max(arrivals, dynamics.moves_behind(list(Role)) if op.cyclic else 0.0)
+    return max(arrivals, structure.moves_behind(list(Role)) if op.cyclic else 0.0)
 
 
 def _padded(array: np.ndarray, *shape: int) -> np.ndarray:

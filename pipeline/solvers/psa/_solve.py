@@ -1,10 +1,15 @@
 """The power-series method: raise the order until the tolerance is met."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pipeline.chains._dynamics import Dynamics, TooLarge
-from pipeline.solvers._best_estimates import BestEstimates, Budget, excess_of
+from pipeline.chains._dynamics import TooLarge
+from pipeline.solvers._best_estimates import excess_of
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring
+from pipeline.solvers._method import Estimate, Finding, Obstacle
+from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.psa._error_estimate import credible, evaluate, shared_rounding
 from pipeline.solvers.psa._order_control import OrderControl, stalled
@@ -16,21 +21,20 @@ _ROUNDED = "rounding errors set the limit; loosen the tolerance, or try method d
 
 
 def solve_by_series(
-    dynamics: Dynamics,
+    problem: Problem,
     transformation: str,
-    scales: np.ndarray,
     points: np.ndarray,
     request: Request,
-    best_estimates: BestEstimates,
     budget: Budget,
     max_work: float = np.inf,
-) -> None:
-    """Offer answers for these points: any number under `load`, or else one.
+) -> Iterator[Finding]:
+    """Estimates for these points: any number under `load`, or else one.
 
     With `max_work`, stop quietly before computing more coefficients than that.
     """
-    measuring = Measuring(dynamics, best_estimates.values)
-    unit = 1 / (dynamics.load() or 1) if transformation == "load" else float(scales[points[0]])
+    dynamics, scales, tolerance = problem.dynamics, problem.scales, request.solver.tolerance
+    measuring, label = Measuring(problem, request.measures), f"psa ({transformation})"
+    unit = 1 / problem.load if transformation == "load" else float(scales[points[0]])
     best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
     try:
         recursion = Recursion(
@@ -43,21 +47,21 @@ def solve_by_series(
         for order in OrderControl(recursion, budget).orders(max_work):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
-            excess = excess_of(values, errors, best_estimates.tolerance)
+            excess = excess_of(values, errors, tolerance)
             errors = {name: credible(values[name], error) for name, error in errors.items()}
-            best_estimates.offer(points, values, errors, method, excess)
+            yield Estimate(points, values, errors, method, excess)
             if excess.max() <= 1:
                 return
             improved = excess < best[points] / 3
             best[points[improved]], best_order[points[improved]] = excess[improved], order
             hopeless = (excess > 1) & (order > 2 * best_order[points] + latest_onset + _PATIENCE)
-            best_estimates.advise(points[hopeless], f"psa ({transformation}): {stalled(order)}")
-            least = shared_rounding(recursion) / best_estimates.tolerance
+            yield Obstacle(points[hopeless], f"{label}: {stalled(order)}")
+            least = shared_rounding(recursion) / tolerance
             rounded = (excess > 1) & (excess < 2 * least) & (least > 1)
-            best_estimates.advise(points[rounded], f"psa ({transformation}): {_ROUNDED}")
+            yield Obstacle(points[rounded], f"{label}: {_ROUNDED}")
             points = points[(excess > 1) & ~hopeless & ~rounded]
             if not len(points):
                 return
     except (Unsolvable, TooLarge) as reason:
         if np.isinf(max_work):
-            best_estimates.advise(points, f"psa ({transformation}): {reason}")
+            yield Obstacle(points, f"{label}: {reason}")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.chains._chain import NO_PARENT, STAYS, Chain, level_jumps
-from pipeline.chains._dynamics import Role
+from pipeline.chains._moves import Role
 from pipeline.chains._row_index import starts
 
 # The groups of a regime's terms: the parts of Q₀, then those of all other Qₖ.

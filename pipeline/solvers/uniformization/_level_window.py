@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pipeline.chains._chain import Chain, build_chain
+from pipeline.chains._chain import build_chain
 from pipeline.chains._dynamics import Dynamics, TooLarge
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._rewards import RewardTable
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.uniformization._steps import LevelLayout, StepMatrix
 
 # A diagonal this full is quicker to run through, zeros and all, than its entries are to look up.
@@ -31,7 +31,7 @@ class LevelWindow:
         cells = dynamics.cells_to_level(high)
         self.chain = chain = build_chain(dynamics, cells[dynamics.levels(cells) >= low])
         self.low, self.high = low, high
-        self.entries = _count_entries(chain) + chain.size
+        self.entries = chain.count_rates() + chain.size
         needed = 64.0 * self.entries + 64.0 * chain.size
         if refusal := budget.refusal(f"a chain of {chain.size:,} states", -np.inf, needed):
             raise TooLarge(refusal)
@@ -103,8 +103,3 @@ class LevelWindow:
         signed = np.zeros(len(self.table.poles), dtype=bool)
         signed[: self.table.unbinned] = np.append(by_cell.min(axis=0), by_state.min(axis=0)) < 0
         return signed
-
-
-def _count_entries(chain: Chain) -> int:
-    in_slots = np.append(0, np.cumsum(np.diff(chain.blocks.start)[chain.slots.block]))
-    return int(np.diff(in_slots[chain.slots.start])[chain.grid.regime].sum())

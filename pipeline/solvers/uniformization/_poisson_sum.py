@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._status import SMALLEST_SCALE
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.uniformization._power_iteration import PowerIteration, RateTooLow
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.chains._dynamics import Dynamics, TooLarge
-from pipeline.solvers._best_estimates import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.uniformization._level_window import LevelWindow
 from pipeline.solvers.uniformization._steps import StepLimits, add_sums, advance
 
@@ -47,7 +47,7 @@ class PowerIteration:
         self._stopped_at, self.obstacle, self.rate = -1, "", 0.0
         low = max(self._first_level - self._margin, 0)
         self.window = self._level_window(
-            low, self._last_level + self._margin + dynamics.largest_jump()
+            low, self._last_level + self._margin + dynamics.size().largest_jump
         )
         self.restart()
 
@@ -89,7 +89,7 @@ class PowerIteration:
         return (end - first) / self.window.chain.size
 
     def highest_level(self, steps: float) -> float:
-        return self._last_level + self._dynamics.largest_jump() * steps
+        return self._last_level + self._dynamics.size().largest_jump * steps
 
     def sums(self) -> np.ndarray:
         """The row that the next step would record."""
@@ -129,7 +129,7 @@ class PowerIteration:
             room = max(0.75 * (states[1] - states[0]), end / 16)
             self._margin = int(room / max(np.diff(old.levels.state).max(), 1)) + 1
         self._stopped_at = self.steps
-        high = end + self._margin + self._dynamics.largest_jump() - 1
+        high = end + self._margin + self._dynamics.size().largest_jump - 1
         try:
             self.window = self._level_window(max(first - self._margin, 0), high)
         except TooLarge as reason:

@@ -2,42 +2,42 @@
 
 import numpy as np
 
+from pipeline._measures import STILL_BUSY
 from pipeline._status import SMALLEST_SCALE
-from pipeline.models._kinds._union import Model
-from pipeline.solvers._best_estimates import Budget
-from pipeline.solvers._request import Estimate, Request
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._method import Measured
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Request
 from pipeline.solvers.uniformization._poisson_sum import poisson_sum
 from pipeline.solvers.uniformization._power_iteration import PowerIteration
 
-METHOD = "uniformization"
-_BUSY_PERIOD = "busy_period_tail"
 _NEVER = -1.0
 
 
-def solve_transient(model: Model, scale: float, request: Request) -> Estimate:
-    """The request's measures, all transient, when the arrival rates are multiplied by `scale`."""
-    dynamics, solver = model._dynamics().for_transients(), request.solver
+def solve_transient(
+    problem: Problem, scale: float, request: Request, budget: Budget
+) -> tuple[Measured, str]:
+    """The request's measures when the arrival rates are multiplied by `scale`, and what to try
+    if they miss the tolerance."""
+    dynamics, tolerance = problem.dynamics.for_transients(), request.solver.tolerance
     times = np.asarray(request.at["time"], dtype=float)
-    budget = Budget(solver.budget_seconds, 1e9 * solver.budget_gigabytes)
-    rewards = {
-        name.removeprefix("transient_"): name for name in request.measures if name != _BUSY_PERIOD
-    }
+    reward_of = {name: problem.measure(name).mean_of for name in request.measures}
+    rewards = tuple(dict.fromkeys(r for r in reward_of.values() if r and r != STILL_BUSY))
     values, errors, advice = {}, {}, []
-    if _BUSY_PERIOD in request.measures:
+    if STILL_BUSY in reward_of.values():
         iteration = PowerIteration(dynamics, scale, ((), request.at), True, budget)
-        stop_mass = solver.tolerance * SMALLEST_SCALE / 8
-        summed = poisson_sum(
-            iteration, times, solver.tolerance, stop_mass, budget.part(0.5 if rewards else 1)
-        )
-        values[_BUSY_PERIOD] = np.minimum(summed.values[:, -1], 1)
-        errors[_BUSY_PERIOD] = np.minimum(summed.errors[:, -1], 1)
+        stop_mass = tolerance * SMALLEST_SCALE / 8
+        share = budget.part(0.5 if rewards else 1)
+        summed = poisson_sum(iteration, times, tolerance, stop_mass, share)
+        values[STILL_BUSY] = np.minimum(summed.values[:, -1], 1)
+        errors[STILL_BUSY] = np.minimum(summed.errors[:, -1], 1)
         advice.append(summed.advice)
     if rewards:
-        iteration = PowerIteration(dynamics, scale, (tuple(rewards), request.at), False, budget)
-        summed = poisson_sum(iteration, times, solver.tolerance, _NEVER, budget)
-        for results, columns in ((values, summed.values), (errors, summed.errors)):
-            named = iteration.window.table.by_name(columns[:, :-1])
-            results.update({measure: named[reward] for reward, measure in rewards.items()})
+        iteration = PowerIteration(dynamics, scale, (rewards, request.at), False, budget)
+        summed = poisson_sum(iteration, times, tolerance, _NEVER, budget)
+        values |= iteration.window.table.by_name(summed.values[:, :-1])
+        errors |= iteration.window.table.by_name(summed.errors[:, :-1])
         advice.append(summed.advice)
-    advice = list(dict.fromkeys(filter(None, advice)))
-    return Estimate(values, errors, METHOD, ". ".join(advice) or "loosen solver.tolerance")
+    named = ({k: part[r] for k, r in reward_of.items() if r} for part in (values, errors))
+    limits = ". ".join(dict.fromkeys(filter(None, advice)))
+    return Measured(*named), limits or "loosen solver.tolerance"

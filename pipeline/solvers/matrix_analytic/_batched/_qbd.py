@@ -76,8 +76,11 @@ def _stationary(rates: np.ndarray) -> np.ndarray:
     return weights / row_sums(weights)
 
 
-def _passage(down: np.ndarray, local: np.ndarray, up: np.ndarray) -> np.ndarray:
-    """G. Queues leave the iteration as they finish; NaN is left for any that never do."""
+def _logarithmic_reduction(down: np.ndarray, local: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """G, as in `_g_matrix`, whose matrix products would make a result depend on the batch.
+
+    Queues leave the iteration as they finish; NaN is left for any that never do.
+    """
     size, members = len(local), np.arange(local.shape[2])
     result, moves = np.full(local.shape, np.nan), np.concatenate([down, up], axis=1)
     paths = moves = _solve_m_matrix(local, row_sums(moves), moves)
@@ -152,7 +155,7 @@ def _boundary(
     phases, stages = _identity(len(D0)), _identity(len(T))
     down, up = _kron(phases, exits(T) * alpha), _kron(D1, stages)
     local, opening = _kron(D0, stages) + _kron(phases, T), _kron(D1, alpha)
-    G = _passage(down, local, up)
+    G = _logarithmic_reduction(down, local, up)
     empty = _stationary(D0 + product(product(opening, G), _kron(phases, np.ones((len(T), 1, 1)))))
     sojourn = _solve_m_matrix(local + product(up, G), row_sums(down), _identity(*G.shape[1:]))
     return empty, product(product(empty, opening), sojourn), product(up, sojourn)

@@ -104,4 +104,4 @@ class FiniteQueue(Solution):
 
     @property
     def wait_mean(self) -> float:
-        return self.counts("total", self._joint).excess(1) / self.throughput
+        return self.counts("time", self._joint).excess(1) / self.throughput

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import ServiceTransform
-from pipeline.solvers.matrix_analytic._budget import Budget
 
 # How far the circle of inversion damps the terms that alias.
 _ALIASING = 1e-14

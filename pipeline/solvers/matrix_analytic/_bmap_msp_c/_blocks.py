@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.models._components._service_process import StationProcess
-from pipeline.solvers.matrix_analytic._budget import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.matrix_analytic._g_matrix import logarithmic_reduction, solve_generator
 from pipeline.solvers.matrix_analytic._matrix_polynomials import horner, kron, with_row_sums
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._bmap_msp_c._waits import Completions
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._inversion import Wait
 from pipeline.solvers.matrix_analytic._matrix_polynomials import around_one, renewed
 from pipeline.solvers.matrix_analytic._queue_length import JointLengths, position_rates
@@ -46,7 +46,7 @@ class PhaseStation(Solution):
         self._summarise()
 
     def _summarise(self) -> None:
-        self._present = self.counts("total", self._joint)
+        self._present = self.counts("time", self._joint)
         ahead = self._joint.seen(self.position_rates, self.capacity)
         self.throughput = ahead.total
         self.p_empty = self._present.head[0]

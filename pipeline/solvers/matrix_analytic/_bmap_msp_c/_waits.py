@@ -13,8 +13,8 @@ from functools import cache
 
 import numpy as np
 
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
-from pipeline.solvers.matrix_analytic._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 from pipeline.solvers.matrix_analytic._laplace._discontinuities import Discontinuities
 from pipeline.solvers.matrix_analytic._laplace._inversion import (

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import optimize, special
 
 from pipeline._status import SMALLEST_SCALE
-from pipeline.solvers.matrix_analytic._budget import Budget
+from pipeline.solvers._budget import Budget
 from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 from pipeline.solvers.matrix_analytic._laplace._discontinuities import SAME_TIME, Discontinuities
 

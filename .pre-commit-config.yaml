@@ -1,0 +1,10 @@
+# The hook runs the project's own tools, so that it agrees with `make test`.
+repos:
+  - repo: local
+    hooks:
+      - id: lint
+        name: ruff, mypy and import-linter
+        entry: make lint
+        language: system
+        types: [python]
+        pass_filenames: false

@@ -1,0 +1,62 @@
+"""Which options of a model each way of treating it has been made for.
+
+An *option* is a field that is not at its default, beyond those that make up the plainest model of
+its kind. A model is treated in one of these ways only if all its options are on that way's list.
+So a new option is refused by every method until it is listed for the chain, and then takes the
+general, slower road until it is listed for each shortcut.
+"""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+
+
+class Shortcut(Enum):
+    CHAIN = auto()  # the dynamics' cells, phases, moves, labels and rewards describe it
+    REGIMES = auto()  # `regimes` tells apart all cells that move differently
+    OFFERED_LOAD = auto()  # the kind's rule on offered loads decides stability
+    ALL_SERVED = auto()  # everyone who joins a queue is served there
+    NO_LOSS = auto()  # and nobody is turned away either
+    WORK_CONSERVING = auto()  # a busy station works at one rate, however long its queue
+    UNIMODAL = auto()  # the chain is not metastable
+    SERIES = auto()  # the chain has a power series, and `series` knows its thresholds
+    NO_OVERTAKING = auto()  # all customers leave each queue in the order of their arrival
+    WAIT_REWARDS = auto()  # the state that an arrival finds decides its wait
+    SINGLE_QUEUE = auto()  # a `SingleQueue` describes it
+    QUASI_BIRTH_DEATH = auto()  # that queue has one server, no capacity and no special service
+    APPROXIMATIONS = auto()  # product form and the decomposition are defined for it
+
+
+AllowLists = Mapping[Shortcut, frozenset[str]]
+
+NO_OPTIONS: frozenset[str] = frozenset()
+
+# Each list is written out, so that allowing an option for one shortcut allows it for no other.
+FOR_STATIONS: AllowLists = {
+    Shortcut.CHAIN: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.REGIMES: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.OFFERED_LOAD: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.ALL_SERVED: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.NO_LOSS: frozenset({"servers", "first_service"}),
+    Shortcut.WORK_CONSERVING: frozenset({"capacity"}),
+    Shortcut.UNIMODAL: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.SERIES: frozenset({"servers", "first_service", "capacity"}),
+}
+FOR_NETWORK: AllowLists = {**FOR_STATIONS, Shortcut.APPROXIMATIONS: frozenset({"servers"})}
+FOR_FORK_JOIN: AllowLists = {**FOR_STATIONS, Shortcut.NO_OVERTAKING: frozenset({"first_service"})}
+FOR_QUEUE: AllowLists = {
+    **FOR_NETWORK,
+    Shortcut.WAIT_REWARDS: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.SINGLE_QUEUE: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.QUASI_BIRTH_DEATH: NO_OPTIONS,
+}
+FOR_POLLING: AllowLists = {
+    Shortcut.CHAIN: NO_OPTIONS,
+    Shortcut.REGIMES: NO_OPTIONS,
+    Shortcut.OFFERED_LOAD: NO_OPTIONS,
+    Shortcut.ALL_SERVED: NO_OPTIONS,
+    Shortcut.NO_LOSS: NO_OPTIONS,
+    Shortcut.UNIMODAL: NO_OPTIONS,
+    Shortcut.SERIES: NO_OPTIONS,
+}
+# What else is known of a chain given by rules comes from exploring it.
+FOR_RULES: AllowLists = {Shortcut.CHAIN: NO_OPTIONS}

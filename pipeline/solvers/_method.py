@@ -1,0 +1,129 @@
+"""What a method must do, and how it hands back what it finds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from enum import IntEnum
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pipeline._measures import Measure
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Cost, Request
+
+
+class Rank(IntEnum):
+    """When an attempt is made, relative to those of all methods."""
+
+    SPECIALISED = 0  # made for this very kind of problem
+    QUICK = 1  # general, and sure to be quick here
+    LIKELY = 2  # likely to be the cheapest general way
+    FALLBACK = 3
+    LAST_RESORT = 4  # not made at all where some attempt ranks before `LIKELY`
+
+
+class Attempt(NamedTuple):
+    """One way in which a method would go about a problem."""
+
+    rank: Rank
+    variant: str = ""
+    share: float = 0.9  # of the time that is left, unless no other attempt follows
+    serves_all_points: bool = False  # otherwise each point is solved alone, on its own budget
+    is_trial: bool = False  # it stops while it is cheap, so forecasts pass over it
+
+
+class Measured(NamedTuple):
+    """Values and absolute errors at one point, by measure."""
+
+    values: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]
+
+
+class Estimate(NamedTuple):
+    """Values and absolute errors by measure, with a first axis over `points`.
+
+    `method` is stored with them. Estimates are ranked by `excess`, the largest ratio of an error
+    to what the tolerance allows; a method gives it only to rank errors that it cannot vouch for.
+    """
+
+    points: np.ndarray
+    values: Mapping[str, np.ndarray]
+    errors: Mapping[str, np.ndarray]
+    method: str
+    excess: np.ndarray | None = None
+
+    @classmethod
+    def of_point(cls, point: int, measured: Measured, method: str) -> "Estimate":
+        values, errors = ({k: np.asarray(v)[None] for k, v in part.items()} for part in measured)
+        return cls(np.array([point]), values, errors, method)
+
+
+class Obstacle(NamedTuple):
+    """What limited a method at some points, and what to try. It is shown unless they end `ok`."""
+
+    points: np.ndarray
+    text: str
+    is_instability: bool = False
+
+
+Finding = Estimate | Obstacle
+
+
+class Method(ABC):
+    """A way to solve problems. Its module must be light to import, so kernels load in `solve`.
+
+    A new method subclasses this or `PointMethod`, is `METHOD` in `solvers/<name>/_method.py`, and
+    is named in `_registry.py`.
+    """
+
+    name: ClassVar[str]
+    # A variant that gets all of a task's problems at once, before any attempt is made. It passes
+    # over those that it cannot do, and only what it makes `ok` is kept.
+    batch_variant: ClassVar[str | None] = None
+
+    @abstractmethod
+    def refusal(self, problem: Problem, measure: Measure) -> str | None:
+        """Why the method cannot give this measure, if it cannot. It must not build the chain."""
+
+    @abstractmethod
+    def attempts(self, problem: Problem, request: Request) -> Sequence[Attempt]:
+        """For a request none of whose measures it refuses."""
+
+    @abstractmethod
+    def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
+        """A forecast for all the problem's points, made without solving."""
+
+    @abstractmethod
+    def solve(
+        self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str
+    ) -> Iterator[Finding]:
+        """Ever better estimates until the tolerance is met. The caller keeps the best.
+
+        Points count through those of all the problems in turn. No point is known to be unstable,
+        unless the measures are transient or this is the `batch_variant`. Raising `Unsolvable` or
+        `TooLarge` is an obstacle at every point.
+        """
+
+
+class PointMethod(Method):
+    """A method that solves one point at a time."""
+
+    @abstractmethod
+    def solve_point(
+        self, problem: Problem, scale: float, point: int, request: Request, budget: Budget
+    ) -> Iterator[Finding]: ...
+
+    def solve(
+        self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str
+    ) -> Iterator[Finding]:
+        points = ((problem, scale) for problem in problems for scale in problem.scales.tolist())
+        for point, (problem, scale) in enumerate(points):
+            yield from self.solve_point(problem, scale, point, request, budget)
+
+
+def chain_refusal(problem: Problem, measure: Measure) -> str | None:
+    """Why the measure does not follow from rewards on the model's chain, if it does not."""
+    if measure.rewards is None or not measure.rewards <= problem.rewards:
+        return "the model's chain has no reward for it"
+    return problem.chain_refusal

@@ -1,0 +1,82 @@
+"""A curve as the methods see it."""
+
+from collections.abc import Set
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pipeline._measures import LOAD_DERIVATIVE, Measure
+from pipeline.chains._dynamics import Dynamics
+from pipeline.solvers._request import Curve
+
+if TYPE_CHECKING:
+    from pipeline.models._components._single_queue import SingleQueue
+
+
+class Problem:
+    """What a model offers to the methods, and the points wanted of it. All is made on first use."""
+
+    def __init__(self, curve: Curve) -> None:
+        self._curve, self._model = curve, curve.model
+
+    def __len__(self) -> int:
+        return len(self._curve)
+
+    def at_points(self, points: np.ndarray) -> "Problem":
+        """The same problem with only these of its points, which must be distinct and rising."""
+        if len(points) == len(self):
+            return self
+        model, loads, rates = self._model, self._curve.loads, self._curve.rates
+        part = Problem(Curve(model, *(v if v is None else v[points] for v in (loads, rates))))
+        if "dynamics" in vars(self):
+            part.dynamics = self.dynamics
+        return part
+
+    def measure(self, name: str) -> Measure:
+        """What the name means for this model. Raises `KeyError`."""
+        known = self._model._measures()
+        return known.get(name) or known[name.removesuffix(LOAD_DERIVATIVE)].by_load()
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """It has states and moves only if there is no `chain_refusal`."""
+        return self._model._dynamics()
+
+    @cached_property
+    def chain_refusal(self) -> str | None:
+        return self._model._chain_refusal()
+
+    @cached_property
+    def rewards(self) -> Set[str]:
+        return self._model._rewards()
+
+    @cached_property
+    def single_queue(self) -> "SingleQueue | None":
+        return self._model._single_queue()
+
+    @property
+    def has_arrivals(self) -> bool:
+        return self._model._HAS_ARRIVALS
+
+    def factors(self) -> tuple[bool, list[float]]:
+        """Whether the points are given by load, and their loads or else their `scales`."""
+        curve = self._curve
+        if curve.rates is not None:
+            return False, (curve.rates / self._model.arrivals[0].rate).tolist()  # type: ignore[union-attr]
+        if curve.loads is not None:
+            return True, curve.loads.tolist()
+        load = getattr(self._model, "load", None)
+        return load is not None, [load or 1.0]
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """For each point, the factor on the model's arrival rates."""
+        by_load, factors = self.factors()
+        return np.array(factors) / self.load if by_load else np.array(factors)
+
+    @property
+    def load(self) -> float:
+        """At a scale of 1. It is 1 for a model without arrivals."""
+        traffic = self.dynamics.traffic()
+        return 1.0 if traffic is None else traffic.load

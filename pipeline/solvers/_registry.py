@@ -1,0 +1,22 @@
+"""The methods. Each is `METHOD` in the module `pipeline.solvers.<name>._method`."""
+
+import importlib
+from functools import cache
+from typing import TYPE_CHECKING, Literal, get_args
+
+if TYPE_CHECKING:
+    from pipeline.solvers._method import Method
+
+# What `solver.method` may be.
+Choice = Literal["auto", "psa", "matrix_analytic", "direct"]
+# These give measures that no other method does, so they serve whatever was chosen.
+_WITH_EVERY_CHOICE = ("uniformization",)
+
+
+@cache
+def methods_for(choice: str) -> tuple["Method", ...]:
+    names = get_args(Choice)[1:] if choice == "auto" else (choice,)
+    return tuple(
+        importlib.import_module(f"pipeline.solvers.{name}._method").METHOD
+        for name in (*names, *_WITH_EVERY_CHOICE)
+    )

@@ -1,0 +1,59 @@
+"""The matrix-analytic solution of a single queue, as a method."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeline._measures import Measure
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._method import Attempt, Estimate, Finding, Obstacle, PointMethod, Rank
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Cost, Request
+from pipeline.solvers.matrix_analytic._batched._small_queues import is_small, solve_small_queues
+from pipeline.solvers.matrix_analytic._support import METHOD_NAME, observation_refusal
+
+_ADVICE = "rounding or a discontinuity limits the accuracy; loosen solver.tolerance"
+
+
+class MatrixAnalytic(PointMethod):
+    name = METHOD_NAME
+    batch_variant = "small queues"
+
+    def refusal(self, problem: Problem, measure: Measure) -> str | None:
+        if problem.single_queue is None:
+            return "it solves only a single first-come, first-served station"
+        if measure.transient:
+            return "it solves the steady state"
+        if measure.is_derivative:
+            return "derivatives by load need psa"
+        return observation_refusal(problem.single_queue.station, measure.observation)
+
+    def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
+        return [Attempt(Rank.SPECIALISED)]
+
+    def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
+        assert problem.single_queue is not None
+        seconds = 1.5e-2 if problem.single_queue.station._has_phases() else 6e-2
+        seconds += 5e-2 if "x" in request.at or "q" in request.at else 0.0
+        return Cost(
+            len(problem) * (5e-5 if is_small(problem, request) else seconds), 1e7, len(problem)
+        )
+
+    def solve(
+        self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str
+    ) -> Iterator[Finding]:
+        if variant == self.batch_variant:
+            return solve_small_queues(problems, request)
+        return super().solve(problems, request, budget, variant)
+
+    def solve_point(
+        self, problem: Problem, scale: float, point: int, request: Request, budget: Budget
+    ) -> Iterator[Finding]:
+        from pipeline.solvers.matrix_analytic._solve import solve_queue
+
+        measured = solve_queue(problem, scale, request, budget)
+        yield Obstacle(np.array([point]), _ADVICE)
+        yield Estimate.of_point(point, measured, self.name)
+
+
+METHOD = MatrixAnalytic()

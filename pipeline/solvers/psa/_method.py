@@ -1,0 +1,94 @@
+"""The power-series algorithm as a method. Its variants are the transformations."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeline._measures import Measure
+from pipeline.chains._dynamics import Dynamics, Stability
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._method import Attempt, Finding, Method, Obstacle, Rank, chain_refusal
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Cost, Request
+from pipeline.solvers.psa._cost import series_cost, transformations_by_cost
+
+_BRIEF_LOAD = "load, briefly"
+# In coefficients, which cost over ten times as much where levels are solved by sweeps.
+_BRIEF_WORK, _BRIEF_SWEPT_WORK = 1e6, 1e5
+
+
+class PowerSeriesMethod(Method):
+    name = "psa"
+
+    def refusal(self, problem: Problem, measure: Measure) -> str | None:
+        if measure.transient:
+            return "it solves the steady state"
+        if measure.is_derivative and not problem.has_arrivals:
+            return "the model has no load"
+        return chain_refusal(problem, measure)
+
+    def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
+        likely, others = _transformations(problem, request)
+        # With two queues a series that is this slow is better left to the direct method.
+        has_few_queues = problem.has_arrivals and problem.dynamics.size().counters <= 2
+        share = 0.15 if request.solver.method == "auto" and has_few_queues else 0.7
+        return [
+            *(_attempt(Rank.LIKELY, variant, share) for variant in likely),
+            *(_attempt(Rank.LAST_RESORT, variant, 0.7) for variant in others),
+        ]
+
+    def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
+        return series_cost(problem, request.solver.tolerance, variant)
+
+    def solve(
+        self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str
+    ) -> Iterator[Finding]:
+        first = 0
+        for problem in problems:
+            for finding in _solve(problem, request, budget, variant):
+                yield finding._replace(points=first + finding.points)
+            first += len(problem)
+
+
+def _attempt(rank: Rank, variant: str, share: float) -> Attempt:
+    return Attempt(rank, variant, share, variant in ("load", _BRIEF_LOAD), variant == _BRIEF_LOAD)
+
+
+def _transformations(problem: Problem, request: Request) -> tuple[list[str], list[str]]:
+    """The likely cheapest, and the ones to fall back on."""
+    if problem.measure(request.measures[0]).is_derivative:
+        return ["load"], []
+    if request.solver.transformation != "auto":
+        return [request.solver.transformation], []
+    best, *others = transformations_by_cost(problem.dynamics)
+    if best == "load" or "load" not in others:
+        return [best], others
+    # The series in the load serves all loads at once, so it is worth a try while it is cheap.
+    return [_BRIEF_LOAD, best], others
+
+
+def _solve(problem: Problem, request: Request, budget: Budget, variant: str) -> Iterator[Finding]:
+    from pipeline.solvers.psa._solve import solve_by_series
+
+    dynamics, points = problem.dynamics, np.arange(len(problem))
+    # A series has a value beyond the onset of overload too, and it means nothing.
+    if not _is_stable(dynamics, problem.scales.max()):
+        sure = np.array([_is_stable(dynamics, scale) for scale in problem.scales])
+        yield Obstacle(points[~sure], "psa: it is not known to be stable; use method direct")
+        points = points[sure]
+    transformation, work = variant, np.inf
+    if variant == _BRIEF_LOAD:
+        structure = dynamics.series()
+        has_feedback = not isinstance(structure, str) and structure.has_feedback
+        is_swept = dynamics.size().counters > 2 and has_feedback
+        transformation, work = "load", _BRIEF_SWEPT_WORK if is_swept else _BRIEF_WORK
+    for group in [points] if transformation == "load" else points[:, None]:
+        if len(group):
+            yield from solve_by_series(problem, transformation, group, request, budget, work)
+
+
+def _is_stable(dynamics: Dynamics, scale: float) -> bool:
+    return dynamics.stability(scale).stability is Stability.STABLE
+
+
+METHOD = PowerSeriesMethod()

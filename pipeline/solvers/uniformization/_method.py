@@ -1,0 +1,48 @@
+"""Uniformization as a method, for transient measures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline._measures import Measure
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._method import (
+    Attempt,
+    Estimate,
+    Finding,
+    Obstacle,
+    PointMethod,
+    Rank,
+    chain_refusal,
+)
+from pipeline.solvers._problem import Problem
+from pipeline.solvers._request import Cost, Request
+
+
+class Uniformization(PointMethod):
+    name = "uniformization"
+
+    def refusal(self, problem: Problem, measure: Measure) -> str | None:
+        if not measure.transient or measure.is_derivative:
+            return "it gives only values at given times"
+        if measure.mean_of is None:
+            return "it gives only the means of rewards"
+        return chain_refusal(problem, measure)
+
+    def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
+        return [Attempt(Rank.SPECIALISED)]
+
+    def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
+        return Cost(2e-2 * len(problem), 1e7, len(problem))
+
+    def solve_point(
+        self, problem: Problem, scale: float, point: int, request: Request, budget: Budget
+    ) -> Iterator[Finding]:
+        from pipeline.solvers.uniformization._solve import solve_transient
+
+        measured, advice = solve_transient(problem, scale, request, budget)
+        yield Obstacle(np.array([point]), advice)
+        yield Estimate.of_point(point, measured, self.name)
+
+
+METHOD = Uniformization()
