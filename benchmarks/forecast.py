@@ -42,7 +42,7 @@ def _queue(count: int, arrivals: dict[str, Any] = POISSON, **station: Any) -> di
 OTHERS = {
     "four queues, modulated arrivals": _line(10, "abcd", MMPP),
     "three queues, modulated arrivals": _line(20, "abc", MMPP),
-    "five queues": _line(20, "abcde", POISSON),
+    "five identical queues": _line(20, "abcde", POISSON),
     "three queues of 15 places": _line(5, "abc", POISSON, capacity=15),
     "280 servers": _queue(3, servers=280),
     "100 servers, modulated arrivals": _queue(5, MMPP, servers=100),

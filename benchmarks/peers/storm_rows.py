@@ -34,7 +34,7 @@ def ring(cap: int = 60) -> list[Comparison]:
     theirs = Side(seconds, relative_error(value, RING_TOTAL))
     seconds, result = warm(partial(pipeline.solve, RING, ["total_mean"], tolerance=1e-5))
     ours = Side(seconds, relative_error(result["total_mean"], RING_TOTAL))
-    return [Comparison("Ring of three, 1e-5", f"Storm, capped at {cap}", theirs, ours, 20, 1e-5)]
+    return [Comparison("Ring of three, 1e-5", f"Storm, truncated at {cap}", theirs, ours, 20, 1e-5)]
 
 
 def transient() -> list[Comparison]:

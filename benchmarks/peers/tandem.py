@@ -22,9 +22,11 @@ TOLERANCE = 1e-6
 
 def against_scipy() -> list[Comparison]:
     return [
-        Comparison(CURVE, "SciPy, one cap", _peer_curve(by_scipy, (4,)), _our_curve(), 1000),
         Comparison(
-            CURVE, "SciPy, a cap a queue", _peer_curve(by_scipy, (2, 4)), _our_curve(), 1000
+            CURVE, "SciPy, one truncation level", _peer_curve(by_scipy, (4,)), _our_curve(), 1000
+        ),
+        Comparison(
+            CURVE, "SciPy, a level a queue", _peer_curve(by_scipy, (2, 4)), _our_curve(), 1000
         ),
     ]
 
@@ -47,7 +49,7 @@ def against_line() -> list[Comparison]:
     sides = {
         "line-solver, MVA": warm(partial(by_line, 0.9, "MVA")),
         "line-solver, MAM dec.mmap": warm(partial(by_line, 0.9, "MAM", method="dec.mmap")),
-        "line-solver, CTMC cut at 40": once(partial(by_line, 0.9, "CTMC", cutoff=40)),
+        "line-solver, CTMC truncated at 40": once(partial(by_line, 0.9, "CTMC", cutoff=40)),
     }
     return [Comparison(POINT, peer, _point(*timed), _our_point()) for peer, timed in sides.items()]
 

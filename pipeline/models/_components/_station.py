@@ -140,10 +140,14 @@ class Station(Spec):
         for name, time in self._times().items():
             check_positive_phase_type(time, name, where)
 
-    def _check_phase_count(self) -> None:
+    def _phase_count(self) -> int:
+        """The joint phases of the servers when all are busy."""
         regular, *first = [len(phase_form(time).alpha) for time in self._times().values()]
         count = math.comb(self.servers + regular - 1, regular - 1)
-        count += sum(first) * math.comb(self.servers + regular - 2, regular - 1)
+        return count + sum(first) * math.comb(self.servers + regular - 2, regular - 1)
+
+    def _check_phase_count(self) -> None:
+        regular, count = len(phase_form(self._times()["service"]).alpha), self._phase_count()
         if count > MAX_STATION_PHASES or count**2 * self.servers > MAX_STATION_RATES:
             raise StudyError(
                 f"{self.servers} servers with {regular} phases have {count:.4g} joint phases; the "

@@ -74,7 +74,7 @@ def _recurrent_states(rates: sparse.csr_array, start: np.ndarray) -> np.ndarray:
     label, closed = closed_classes(rates)
     if len(closed) > 1:
         reached = np.zeros(len(start), dtype=bool)
-        for state in np.flatnonzero(start):
+        for state in np.flatnonzero(start).tolist():
             reached |= reaching(rates.T, state)
         closed = closed[reached[closed]]
     if len(closed) > 1:

@@ -10,6 +10,7 @@ from pipeline.solvers._method import Attempt, Estimate, Finding, Obstacle, Point
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Cost, Request
 from pipeline.solvers.matrix_analytic._batched._small_queues import is_small, solve_small_queues
+from pipeline.solvers.matrix_analytic._cost import queue_cost
 from pipeline.solvers.matrix_analytic._support import METHOD_NAME, observation_refusal
 
 _ADVICE = "rounding or a discontinuity limits the accuracy; loosen solver.tolerance"
@@ -33,11 +34,12 @@ class MatrixAnalytic(PointMethod):
 
     def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
         assert problem.single_queue is not None
-        seconds = 1.5e-2 if problem.single_queue.station._has_phases() else 6e-2
-        seconds += 5e-2 if "x" in request.at or "q" in request.at else 0.0
-        return Cost(
-            len(problem) * (5e-5 if is_small(problem, request) else seconds), 1e7, len(problem)
-        )
+        count = len(problem)
+        if is_small(problem, request):
+            return Cost(5e-5 * count, 1e7, count)
+        seconds, needed_bytes, _ = queue_cost(problem.single_queue)
+        inverting = 5e-2 if "x" in request.at or "q" in request.at else 0.0
+        return Cost(count * (seconds + inverting), needed_bytes, count)
 
     def solve(
         self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str

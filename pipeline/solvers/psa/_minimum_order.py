@@ -19,7 +19,7 @@ from pipeline.chains._dynamics import Dynamics, Size
 from pipeline.chains._generator import transition_rates
 from pipeline.chains._metastability import is_metastable
 from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
-from pipeline.solvers.psa._transformations import WITHHELD_ROUTING
+from pipeline.solvers.psa._withheld import WITHHELD_ROUTING
 
 _MARGIN = 6
 _SMALLEST_SHARE = 1e-4

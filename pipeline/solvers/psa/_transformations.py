@@ -15,10 +15,10 @@ import numpy as np
 from pipeline.chains._chain import NO_PARENT, STAYS, Chain, level_jumps
 from pipeline.chains._moves import Role
 from pipeline.chains._row_index import starts
+from pipeline.solvers.psa._withheld import WITHHELD_ROUTING
 
 # The groups of a regime's terms: the parts of Q₀, then those of all other Qₖ.
 LOCAL, ACROSS, DOWN, RAISED, GROUPS = range(5)
-WITHHELD_ROUTING = {"size": [], "feedback": [Role.FEEDBACK], "paper": [Role.FEEDBACK, Role.ROUTING]}
 
 
 class Terms(NamedTuple):

@@ -18,6 +18,8 @@ from pipeline.study._grid._template import Hole, replaced
 # The shared model has a fixed load or rate, so that no value depends on its neighbours.
 _STAND_IN = {"load": 0.5, "rate": 1.0}
 
+_POINTS_FOR_A_SHARE = 10_000
+
 
 class Group(NamedTuple):
     """Points, by their places in the list given, with one curve or one reason for having none.
@@ -72,6 +74,12 @@ class Grouper:
         if self.where is None:
             return np.ones(count)
         return self.space.numbers(self.where.expression, index, count)
+
+    def kept_share(self) -> float:
+        """About what share of the points `where` keeps."""
+        shape, random = self.space.shape, np.random.default_rng(0)
+        index = [random.integers(size, size=_POINTS_FOR_A_SHARE) for size in shape]
+        return max(float(np.mean(self.allowed(index, _POINTS_FOR_A_SHARE) != 0)), 1e-4)
 
     def groups(self, index: Sequence[np.ndarray], count: int) -> Iterator[Group]:
         """Groups that cover `count` points, which are given by an array for each dimension."""
