@@ -61,17 +61,17 @@ class ModelBase(Spec):
         return self._refusal(Shortcut.CHAIN, "its Markov chain")
 
     def _options(self) -> set[str]:
-        plain = self._PLAIN_FIELDS
-        return {
-            name
-            for part in (self, *self._parts())
-            for name, default in _optional_fields(type(part), plain)
-            if getattr(part, name) != default
-        }
+        options = set()
+        for part in (self, *self._parts()):
+            values = part.__dict__
+            for name, default in _optional_fields(type(part), self._PLAIN_FIELDS):
+                if values[name] is not default and values[name] != default:
+                    options.add(name)
+        return options
 
-    def _allows(self, shortcut: Shortcut) -> bool:
+    def _allows(self, shortcut: Shortcut, options: set[str] | None = None) -> bool:
         allowed = self._ALLOW_LISTS.get(shortcut)
-        return allowed is not None and self._options() <= allowed
+        return allowed is not None and (self._options() if options is None else options) <= allowed
 
     def _refusal(self, shortcut: Shortcut, subject: str) -> str | None:
         if self._allows(shortcut):

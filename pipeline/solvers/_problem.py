@@ -18,7 +18,7 @@ class Problem:
     """What a model offers to the methods, and the points wanted of it. All is made on first use."""
 
     def __init__(self, curve: Curve) -> None:
-        self._curve, self._model = curve, curve.model
+        self._curve, self.model = curve, curve.model
 
     def __len__(self) -> int:
         return len(self._curve)
@@ -27,7 +27,7 @@ class Problem:
         """The same problem with only these of its points, which must be distinct and rising."""
         if len(points) == len(self):
             return self
-        model, loads, rates = self._model, self._curve.loads, self._curve.rates
+        model, loads, rates = self.model, self._curve.loads, self._curve.rates
         part = Problem(Curve(model, *(v if v is None else v[points] for v in (loads, rates))))
         if "dynamics" in vars(self):
             part.dynamics = self.dynamics
@@ -35,38 +35,38 @@ class Problem:
 
     def measure(self, name: str) -> Measure:
         """What the name means for this model. Raises `KeyError`."""
-        known = self._model._measures()
+        known = self.model._measures()
         return known.get(name) or known[name.removesuffix(LOAD_DERIVATIVE)].by_load()
 
     @cached_property
     def dynamics(self) -> Dynamics:
         """It has states and moves only if there is no `chain_refusal`."""
-        return self._model._dynamics()
+        return self.model._dynamics()
 
     @cached_property
     def chain_refusal(self) -> str | None:
-        return self._model._chain_refusal()
+        return self.model._chain_refusal()
 
     @cached_property
     def rewards(self) -> Set[str]:
-        return self._model._rewards()
+        return self.model._rewards()
 
-    @cached_property
+    @property
     def single_queue(self) -> "SingleQueue | None":
-        return self._model._single_queue()
+        return self.model._single_queue()
 
     @property
     def has_arrivals(self) -> bool:
-        return self._model._HAS_ARRIVALS
+        return self.model._HAS_ARRIVALS
 
     def factors(self) -> tuple[bool, list[float]]:
         """Whether the points are given by load, and their loads or else their `scales`."""
         curve = self._curve
         if curve.rates is not None:
-            return False, (curve.rates / self._model.arrivals[0].rate).tolist()  # type: ignore[union-attr]
+            return False, (curve.rates / self.model.arrivals[0].rate).tolist()  # type: ignore[union-attr]
         if curve.loads is not None:
             return True, curve.loads.tolist()
-        load = getattr(self._model, "load", None)
+        load = getattr(self.model, "load", None)
         return load is not None, [load or 1.0]
 
     @cached_property

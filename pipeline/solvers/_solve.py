@@ -11,7 +11,7 @@ from pipeline.chains._dynamics import Stability, TooLarge
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._best_estimates import BestEstimates
 from pipeline.solvers._budget import Budget
-from pipeline.solvers._capabilities import own_shapes
+from pipeline.solvers._capabilities import check_request, own_shapes
 from pipeline.solvers._method import Finding, Method, Obstacle
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._registry import methods_for
@@ -29,7 +29,7 @@ def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
     with np.errstate(all="ignore"):
         _solve_together(problems, request, answers)
         is_open = answers.status != Status.OK
-        for index in np.flatnonzero(np.logical_or.reduceat(is_open, starts[:-1])).tolist():
+        for index in np.logical_or.reduceat(is_open, starts[:-1]).nonzero()[0].tolist():
             points = np.flatnonzero(is_open[starts[index] : starts[index + 1]])
             # A problem of its own, so that its chain is freed as soon as it is solved.
             problem = Problem(curves[index]).at_points(points)
@@ -70,7 +70,10 @@ def _solve_or_blame(
     problem: Problem, request: Request, answers: Answers, places: np.ndarray
 ) -> None:
     try:
-        found = [_solve_part(problem, part, answers) for part in split_request(problem, request)]
+        parts = split_request(problem, request)
+        if not all(part.methods for part in parts):
+            check_request(problem.model, request)
+        found = [_solve_part(problem, part, answers) for part in parts]
     except StudyError as error:
         answers.status[places], answers.message[places] = Status.INVALID, str(error)
     except (Unsolvable, TooLarge) as reason:
@@ -88,8 +91,6 @@ def _solve_or_blame(
 def _solve_part(problem: Problem, part: Part, answers: Answers) -> BestEstimates:
     """Make each attempt on the points that those before it have left open."""
     solver, best = part.request.solver, _no_estimates(len(problem), part.request, answers)
-    if not part.methods:
-        raise Unsolvable(f"no method can give {part.request.measures[0]} for this model")
     if not part.is_transient:
         for instability in _instabilities(problem):
             best.take(instability)

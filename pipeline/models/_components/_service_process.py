@@ -1,12 +1,12 @@
 """A station as matrices by queue length."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.models._components._distributions import phase_form
+from pipeline.models._components._distributions import Distribution, phase_form
 from pipeline.models._components._occupancies import occupancies, with_one_more
 from pipeline.models._components._phase_type import PhaseForm
 from pipeline.models._components._station import MSP, Station
@@ -48,12 +48,21 @@ class StationProcess(NamedTuple):
 def station_process(station: Station) -> StationProcess:
     if isinstance(station.service, MSP):
         return _markovian(station.service)
+    if station.servers == 1 and station.first_service is None:
+        return _plain_server(station.service)
     regular = phase_form(station.service)
     first = None if station.first_service is None else phase_form(station.first_service)
     times = _joint_phases(regular, first)
     if station.servers > 1:
         return _several_servers(times, station.servers, len(regular.alpha))
     return one_server(times)._replace(zero=regular.zero, first_zero=(first or regular).zero)
+
+
+@lru_cache(maxsize=64)
+def _plain_server(service: Distribution) -> StationProcess:
+    """Kept, as the models of a sweep share most of their stations. Nothing may write to it."""
+    form = phase_form(service)
+    return one_server(_joint_phases(form, None))._replace(zero=form.zero, first_zero=form.zero)
 
 
 class ServerTimes(NamedTuple):

@@ -32,7 +32,7 @@ class CoupledDynamics(StationDynamics):
     def stability_by_load(self, scale: float) -> Verdict:
         by_work = super().stability_by_load(scale)
         # Offered work decides only if none is lost, and short queues use their share no worse.
-        conserving = self.model._allows(Shortcut.WORK_CONSERVING) and not self._msps
+        conserving = self.allows(Shortcut.WORK_CONSERVING) and not self._msps
         if not np.isinf(self.limits).any():
             return by_work
         if conserving and (self.lossless or by_work is STABLE):

@@ -111,7 +111,7 @@ class QueueDynamics(StationDynamics):
 
     def closed_forms(self) -> dict[str, Formula]:
         forms = super().closed_forms()
-        if self.model._allows(Shortcut.ALL_SERVED):
+        if self.allows(Shortcut.ALL_SERVED):
             # This also counts services of no time that end as their customers arrive.
             forms.setdefault(
                 COMPLETION_RATES, Formula((ADMISSION_RATE,), lambda _, rate: rate[..., None])

@@ -41,6 +41,10 @@ class OpenDynamics(Dynamics):
         self.queue_count: int = len(self.names)
         self.arrivals = arrivals
         self.model = model
+        self._options = model._options()
+
+    def allows(self, shortcut: Shortcut) -> bool:
+        return self.model._allows(shortcut, self._options)
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -48,7 +52,7 @@ class OpenDynamics(Dynamics):
 
     @cached_property
     def lossless(self) -> bool:
-        return self.model._allows(Shortcut.NO_LOSS)
+        return self.allows(Shortcut.NO_LOSS)
 
     @cached_property
     def homogeneous_from(self) -> np.ndarray:
@@ -121,7 +125,7 @@ class OpenDynamics(Dynamics):
         return np.einsum("ij->i", self.lengths(cells))
 
     def regimes(self, cells: np.ndarray) -> np.ndarray | None:
-        return self.regime_keys(cells) if self.model._allows(Shortcut.REGIMES) else None
+        return self.regime_keys(cells) if self.allows(Shortcut.REGIMES) else None
 
     @abstractmethod
     def regime_keys(self, cells: np.ndarray) -> np.ndarray:
@@ -169,7 +173,7 @@ class OpenDynamics(Dynamics):
 
     def closed_forms(self) -> dict[str, Formula]:
         forms = {}
-        if self.model._allows(Shortcut.ALL_SERVED):
+        if self.allows(Shortcut.ALL_SERVED):
             forms[ENTRY_RATES] = mean(COMPLETION_RATES)
         if self.lossless:
             forms[ADMISSION_RATE] = proportional_to_scale(self.arrivals.queue_rates.sum())

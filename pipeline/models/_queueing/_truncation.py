@@ -18,7 +18,7 @@ class QueueTruncation(Truncation):
 
     def __init__(self, dynamics: "OpenDynamics") -> None:
         super().__init__(dynamics)
-        self.unimodal = dynamics.model._allows(Shortcut.UNIMODAL) and not dynamics.slowing_queues
+        self.unimodal = dynamics.allows(Shortcut.UNIMODAL) and not dynamics.slowing_queues
 
     def coordinates(self, cells: np.ndarray) -> np.ndarray:
         return self._dynamics.lengths(cells)
@@ -44,7 +44,7 @@ class QueueTruncation(Truncation):
         return self._dynamics.complete(lengths[:, np.argsort(sequence)])
 
     def shows_overload(self, cells: np.ndarray, probabilities: np.ndarray) -> bool:
-        if not self._dynamics.model._allows(Shortcut.OFFERED_LOAD):
+        if not self._dynamics.allows(Shortcut.OFFERED_LOAD):
             return False
         lengths = self.coordinates(cells)
         never_idle = probabilities @ (lengths == 0) < 1e-13

@@ -21,13 +21,13 @@ class MatrixAnalytic(PointMethod):
     batch_variant = "small queues"
 
     def refusal(self, problem: Problem, measure: Measure) -> str | None:
-        if problem.single_queue is None:
+        if (queue := problem.single_queue) is None:
             return "it solves only a single first-come, first-served station"
         if measure.transient:
             return "it solves the steady state"
         if measure.is_derivative:
             return "derivatives by load need psa"
-        return observation_refusal(problem.single_queue.station, measure.observation)
+        return observation_refusal(queue.station, measure.observation)
 
     def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
         return [Attempt(Rank.SPECIALISED)]

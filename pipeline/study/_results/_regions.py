@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pipeline._errors import StudyError
-from pipeline._measures import AT_DIMS
+from pipeline._measures import AT_DIMS, MEASURES
 from pipeline._status import Status
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._capabilities import check_request, layout, own_coords
@@ -22,6 +22,7 @@ class Frame:
 
     def __init__(self, models: Sequence[Model], request: Request) -> None:
         self.request = request
+        self._suitable_kinds: set[type] = set()
         self.layout = layout(models[0], request)
         self.coords = dict(own_coords(models[0], request))
         self.named = [dim for dim in self.coords if dim not in AT_DIMS]
@@ -37,7 +38,11 @@ class Frame:
 
     def labels(self, model: Model) -> Labels:
         """The model's names along each named dimension, once it is sure to suit the study."""
-        check_request(model, self.request)
+        # What one model of a kind lacks, the solver finds out, and a sweep is spared a second look.
+        if type(model) not in self._suitable_kinds or model._measures() is not MEASURES:
+            check_request(model, self.request)
+            if model._measures() is MEASURES:
+                self._suitable_kinds.add(type(model))
         if not self.named:
             return ()
         axes = model._axes()
