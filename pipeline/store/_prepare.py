@@ -103,6 +103,7 @@ def finish_store(
     errors: Mapping[str, str],
 ) -> Store:
     """List the reducers' new groups, and record the end of the run."""
+    claim.check()
     if "finished" not in store.attrs:
         digests = _create.reducer_digests(sweep)
         listed = {**store.attrs["reducers"], **{name: digests[name] or "" for name in groups}}
@@ -112,9 +113,9 @@ def finish_store(
             reducer_errors=dict(errors) or None,
             finished=_create.now(),
         )
-        claim.check()
-        ownership.remove_unlisted_nodes(store.folder, store.nodes)
         store.commit()
+    # Only now, since until the root lists a group its record alone shows it to be ours.
+    ownership.remove_unlisted_nodes(store.folder, store.nodes)
     for name in (_EARLIER, ownership.REBUILDING, ownership.RECORDS):
         claim.work.remove(name)
     return store
