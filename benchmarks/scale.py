@@ -96,10 +96,12 @@ def main() -> None:
         folder = Path(name)
         run_on_two_workers(folder, 4 * LOADS)
         usages = {points: run_on_two_workers(folder, points) for points in (10**5, 10**6)}
+        report = watch([*QSTUDY, "report", str(folder / f"{10**6}"), "-o", str(folder / "r.html")])
         (folder / "study.yaml").write_text(json.dumps(study(10**8)))
         planning = watch([*QSTUDY, "plan", str(folder / "study.yaml")])
         costs = cost_of_a_task(folder)
     rows = {f"Run {points:,} points": usage for points, usage in usages.items()}
+    rows["Report on 1,000,000 points"] = report
     rows["Plan 100,000,000 points"] = planning
     cells = [
         (what, duration(u.seconds), duration(u.cpu_seconds), f"{u.largest_bytes / 1e6:.0f} MB")

@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline.reducers._core._blockwise import BLOCK_VALUES
 
 # Consecutive points can lie in many chunks, each of which is read whole for every read.
-_VALUES_READ_AT_ONCE = 2**25
+_VALUES_READ_AT_ONCE = 2**24
 
 
 def measure_names(data: xr.Dataset) -> list[str]:
