@@ -11,20 +11,22 @@ from typing import IO, Any
 
 from pipeline._errors import StudyError
 from pipeline.runtime._errors import RunError
+from pipeline.runtime._processes import take_standard_input
 from pipeline.runtime._sandbox import forward_messages, send_message
 from pipeline.store._folder import StorageError
 
 
 def main() -> None:
     replies = os.fdopen(os.dup(1), "wb")
-    requests = os.fdopen(os.dup(0), "rb")
     # A user's function may print or read; neither may touch the messages.
+    requests = take_standard_input()
     os.dup2(2, 1)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with contextlib.suppress(OSError):
         # If memory runs out, Linux should end this process and spare the worker.
         Path("/proc/self/oom_score_adj").write_text("1000")
+    # In a virtual environment on Windows, the process that the worker started is only a launcher.
+    send_message(replies, ("started", os.getpid()))
     inbox: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     _serve(inbox, replies)

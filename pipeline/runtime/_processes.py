@@ -8,9 +8,17 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+# Windows ends a process that crashes with a status code from here on, known by its hex digits.
+_WINDOWS_ERRORS = 0xC0000000
+
+# Options of `start_module` that keep the terminal's Ctrl-C from the process.
+WITHOUT_CTRL_C: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 
 
 def start_module(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
@@ -23,7 +31,19 @@ def start_module(module: str, *arguments: str, **options: Any) -> subprocess.Pop
     return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, **options)
 
 
+def take_standard_input() -> IO[bytes]:
+    """The pipe from the parent, with the null device left in its place.
+
+    On Windows, loading NumPy or SciPy inspects the standard input, and so hangs for as long as
+    another thread waits to read from it (NumPy issue 24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
 def describe_exit(code: int) -> str:
     if code < 0:
         return f"signal {-code}, {signal.strsignal(-code)}"
-    return f"exit status {code}"
+    return f"exit status 0x{code:X}" if code >= _WINDOWS_ERRORS else f"exit status {code}"

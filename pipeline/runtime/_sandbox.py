@@ -46,12 +46,15 @@ def send_message(stream: IO[bytes], message: tuple[Any, ...]) -> None:
 
 
 class Sandbox:
-    """Calls the methods of `_child.Session` in a process of its own."""
+    """Calls the methods of `Session` in a process of its own."""
 
     def __init__(self) -> None:
         self.token: str | None = None
+        # What the latest call took, apart from compiling.
+        self.seconds = 0.0
         self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._process = start_module("pipeline.runtime._child", stdout=subprocess.PIPE)
+        self._pid = self._process.pid
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
@@ -80,7 +83,7 @@ class Sandbox:
         return content
 
     def _wait(self, seconds: float, memory: float) -> tuple[str, Any]:
-        spent, compiling = 0.0, False
+        self.seconds, compiling = 0.0, False
         while True:
             start = time.monotonic()
             try:
@@ -88,11 +91,13 @@ class Sandbox:
             except queue.Empty:
                 kind, content = "silent", None
             # A long gap means that this process was suspended, and the child with it.
-            spent += 0 if compiling else min(time.monotonic() - start, 10 * _WATCH_SECONDS)
+            self.seconds += 0 if compiling else min(time.monotonic() - start, 10 * _WATCH_SECONDS)
             if kind in ("returned", "raised"):
                 return kind, content
             if kind == "compiling":
                 compiling = content
+            elif kind == "started":
+                self._pid = content
             elif kind == "gone":
                 self.close()
                 raise Crashed(
@@ -100,16 +105,16 @@ class Sandbox:
                     "if memory ran out, give workers more or lower solver.budget_gigabytes"
                 )
             else:
-                self._enforce(spent, seconds, memory)
+                self._enforce(seconds, memory)
 
-    def _enforce(self, spent: float, seconds: float, memory: float) -> None:
-        if spent > seconds:
+    def _enforce(self, seconds: float, memory: float) -> None:
+        if self.seconds > seconds:
             raise Overdue(
                 f"it passed its time limit of {seconds:g} s; raise solver.budget_seconds, "
                 "or time_limit in the cluster file"
             )
         with contextlib.suppress(psutil.Error):
-            if psutil.Process(self._process.pid).memory_info().rss > memory:
+            if psutil.Process(self._pid).memory_info().rss > memory:
                 raise Lost(
                     f"it passed its memory limit of {memory / 1e9:.3g} GB; give workers more "
                     "memory or lower solver.budget_gigabytes"

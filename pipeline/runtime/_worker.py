@@ -6,22 +6,24 @@ import logging
 import os
 import sys
 import threading
-from typing import Any
+from typing import IO, Any
 
+from pipeline.runtime._processes import take_standard_input
 from pipeline.runtime._sandbox import start_sandboxes
 
 
 def main() -> None:
     options = json.loads(sys.argv[1])
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[take_standard_input()], daemon=True).start()
     start_sandboxes(options["nthreads"])
     asyncio.run(_work(options))
     # Python would wait for a task's thread, whose chunk now belongs to another worker.
     os._exit(0)
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _end_with_parent(pipe: IO[bytes]) -> None:
+    # Not through the buffer, whose lock Python would wait for if it exited with an error.
+    os.read(pipe.fileno(), 1)
     os._exit(0)
 
 
