@@ -16,6 +16,7 @@ from pipeline._commands._output import BAD_CALL, BROKEN, complain
 from pipeline._errors import StudyError
 from pipeline._printing import mask_credentials
 from pipeline.runtime._errors import RunError
+from pipeline.runtime._interrupts import remembering_interrupts
 from pipeline.store._folder import StorageError
 
 __all__ = ["main"]
@@ -210,16 +211,10 @@ def _as_a_command() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    handlers = {
-        number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _warn
-            yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    handlers = dict.fromkeys((int(signal.SIGINT), int(signal.SIGTERM)), _interrupt)
+    with remembering_interrupts(handlers), warnings.catch_warnings():
+        warnings.showwarning = _warn
+        yield
 
 
 def _fail(text: str, status: int) -> None:
