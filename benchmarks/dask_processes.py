@@ -51,19 +51,24 @@ class DaskProcesses:
         self._log.write_text("")
         self.scheduler = self._start(["scheduler", "--port", "0"], {})
 
-    def _start(self, command: list[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    def _start(
+        self, command: list[str], environment: Mapping[str, str], folder: Path | None = None
+    ) -> subprocess.Popen[bytes]:
         with self._log.open("a") as log:
             return subprocess.Popen(
                 [sys.executable, "-m", "dask", *command, *self._options],
                 env={**os.environ, **environment},
+                cwd=folder,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
             )
 
-    def add_workers(self, count: int, environment: Mapping[str, str] | None = None) -> None:
+    def add_workers(
+        self, count: int, environment: Mapping[str, str] | None = None, folder: Path | None = None
+    ) -> None:
         command = ["worker", "--nthreads", "1", "--no-nanny"]
-        self.workers += [self._start(command, environment or {}) for _ in range(count)]
+        self.workers += [self._start(command, environment or {}, folder) for _ in range(count)]
         wait_until(lambda: self._log.read_text().count("Registered to") >= len(self.workers))
 
     @property

@@ -18,7 +18,7 @@ from pipeline.study._sweep import Sweep
 def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
     sweep = Sweep(load_study(study, overrides))
     settings = load_settings(cluster)
-    planned = make_plan(sweep)
+    planned = make_plan(sweep, settings.worker_lifetime)
     script = _job_script(settings)
     say(": ".join(filter(None, [sweep.study.name, sweep.study.description])))
     say_fields(_work(sweep, planned))
@@ -34,17 +34,28 @@ def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
 
 def _work(sweep: Sweep, planned: Plan) -> dict[str, str]:
     sizes = " x ".join(f"{n:,} {dim}" for dim, n in zip(sweep.dims, sweep.shape, strict=True))
-    shared = f" (each serves every {sweep.curve_dim})" if sweep.curve_dim else ""
     largest = counted(math.prod(planned.grid.chunks), "point")
     return {
         "Points": f"{sweep.size:,}" + f" ({sizes})" * bool(sizes),
-        "Solves": f"{sweep.solves:,}{shared}",
+        "Solves": _solves(sweep, planned),
         "Tasks": f"{len(planned.grid):,} of up to {largest}, then "
         + counted(len(sweep.study.reducers), "reducer"),
         "Estimated time": f"{format_time(planned.seconds)} on one core",
         "Estimated memory": f"{format_bytes(int(planned.task_bytes))} a task",
         "Results": f"{format_bytes(planned.result_bytes)} before compression",
     }
+
+
+def _solves(sweep: Sweep, planned: Plan) -> str:
+    each = planned.solves_in_a_curve
+    count = f"{round(sweep.solves * each):,}"
+    if sweep.curve_dim is None:
+        return count
+    if each == 1:
+        return f"{count} (each serves every {sweep.curve_dim})"
+    if each == sweep.shape[sweep.dims.index(sweep.curve_dim)]:
+        return f"{count} (each {sweep.curve_dim} needs its own)"
+    return f"about {count} (some serve every {sweep.curve_dim})"
 
 
 def _job_script(settings: Settings) -> str | None:

@@ -15,17 +15,20 @@ import psutil
 from pipeline._errors import StudyError
 from pipeline._printing import mask_settings
 from pipeline.runtime._errors import RunError
+from pipeline.runtime._interrupts import raise_if_interrupted, signal_handlers_kept
 from pipeline.runtime._plan import Plan
+from pipeline.runtime._progress import Progress
 from pipeline.runtime._settings import ByClass, Jobs, Local, Running, Settings, Size, load_settings
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from pipeline.runtime._job_supervisor import JobSupervisor
+
     ClusterSource = Client | str | os.PathLike[str] | None
 
 # A worker with its sandbox, before any solve.
 _IDLE_WORKER_BYTES = 4e8
-_RESUBMIT_SECONDS = 10.0
 
 
 def automatic_workers(settings: Local, plan: Plan, tasks: int) -> int:
@@ -41,7 +44,7 @@ class Cluster:
     def __init__(self, source: "ClusterSource") -> None:
         self._client: Any = None
         self._manager: Any = None
-        self._next_submission = 0.0
+        self._jobs: JobSupervisor | None = None
         self._owned = contextlib.ExitStack()
         self._borrowed = _as_client(source)
         self.settings: Settings | None = None if self._borrowed else load_settings(source)  # type: ignore[arg-type]
@@ -49,6 +52,10 @@ class Cluster:
     @property
     def time_limit(self) -> float | None:
         return self.settings.time_limit if self.settings else None
+
+    @property
+    def lifetime(self) -> float | None:
+        return self.settings.worker_lifetime if self.settings else None
 
     def connect(self, plan: Plan, tasks: int) -> "Client":
         if self.settings is None:
@@ -67,25 +74,49 @@ class Cluster:
             self._client = self._owned.enter_context(_joined(settings))
             return
         with _as_run_error("the cluster did not start"):
-            self._manager = _manager_for(settings)
+            self._manager = self._make_manager(settings)
             self._owned.callback(self._manager.close)
             _resize(self._manager, settings.workers)
             self._client = Client(self._manager, set_as_default=False)
             self._owned.callback(self._client.close)
 
-    def maintain(self) -> None:
+    def _make_manager(self, settings: Local | Jobs | ByClass) -> Any:
+        if isinstance(settings, Local):
+            from pipeline.runtime._local import OwnCluster
+
+            return OwnCluster(settings)
+        if isinstance(settings, Jobs):
+            from pipeline.runtime._jobs import start_jobs
+
+            self._jobs = start_jobs(settings)
+            return self._jobs.manager
+        return cluster_class(settings)(**settings.options)
+
+    def maintain(self, progress: Progress) -> None:
         """Called now and then during a run. Raises `RunError` if no worker can come."""
         if isinstance(self.settings, Local) and self._manager.given_up:
             raise RunError("the local workers keep failing to start; their errors are above")
-        if isinstance(self.settings, Jobs) and time.monotonic() > self._next_submission:
-            from pipeline.runtime._jobs import submit_missing_jobs
+        if self._jobs is not None:
+            self._jobs.maintain(progress)
 
-            self._next_submission = time.monotonic() + _RESUBMIT_SECONDS
-            with _as_run_error("no job was accepted"):
-                self._manager.sync(submit_missing_jobs, self._manager)
+    def why_no_workers(self) -> str:
+        """What is known of those that have not come, if anything."""
+        return self._jobs.describe() if self._jobs else ""
+
+    def set_aside(self, name: str, fault: str) -> None:
+        """Take note that a worker cannot serve the run. Raises `RunError` if no other could."""
+        if isinstance(self.settings, Local):
+            raise RunError(fault)
+        if self._jobs is not None:
+            self._jobs.reject(name, fault)
+
+    def expects_more_than(self, connected: int) -> bool:
+        """Whether this run has asked for other workers than those connected."""
+        size = self.settings.workers if isinstance(self.settings, ByClass) else None
+        return self._jobs is not None or (size is not None and size.minimum > connected)
 
     def close(self) -> None:
-        self._client = self._manager = None
+        self._client = self._manager = self._jobs = None
         # The results do not depend on a tidy end, and a broken cluster has none.
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             self._owned.close()
@@ -123,6 +154,7 @@ def _joined(settings: Running) -> Iterator["Client"]:
     while file is not None and not file.is_file():
         if time.monotonic() > deadline:
             raise RunError(f"there is no scheduler file {file}; start the scheduler first")
+        raise_if_interrupted()
         time.sleep(0.1)
     with _as_run_error(f"cannot reach the scheduler at {settings.address or file}"):
         client = Client(
@@ -140,21 +172,10 @@ def _joined(settings: Running) -> Iterator["Client"]:
             client.close()
 
 
-def _manager_for(settings: Local | Jobs | ByClass) -> Any:
-    if isinstance(settings, Local):
-        from pipeline.runtime._local import OwnCluster
-
-        return OwnCluster(settings)
-    if isinstance(settings, Jobs):
-        from pipeline.runtime._jobs import start_jobs
-
-        return start_jobs(settings)
-    return cluster_class(settings)(**settings.options)
-
-
 def cluster_class(settings: ByClass) -> type:
     try:
-        found = pkgutil.resolve_name(settings.class_name)
+        with signal_handlers_kept():
+            found = pkgutil.resolve_name(settings.class_name)
     except (ImportError, AttributeError, ValueError) as error:
         cause = f"cannot import {settings.class_name}: {error}; install its package"
         raise StudyError(cause, ["class"]) from None

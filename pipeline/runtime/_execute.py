@@ -9,12 +9,15 @@ import cloudpickle
 
 from pipeline._errors import StudyError
 from pipeline._printing import mask_credentials
+from pipeline.runtime._batches import Pace
+from pipeline.runtime._checkpoints import remove_checkpoints
 from pipeline.runtime._clusters import Cluster
 from pipeline.runtime._errors import RunError
-from pipeline.runtime._job import Job, installed_version
+from pipeline.runtime._interrupts import remembering_interrupts
+from pipeline.runtime._job import Job
 from pipeline.runtime._plan import Plan, make_plan
 from pipeline.runtime._progress import Progress
-from pipeline.solvers._request import SOLVER_REVISION
+from pipeline.runtime._version import installed_version
 from pipeline.store._claim import Claim
 from pipeline.store._folder import StorageError
 from pipeline.store._prepare import RETRIED, Prepared, finish_store, prepare_store
@@ -24,7 +27,8 @@ from pipeline.study._sweep import Sweep
 # Solvers give up by themselves at their budget; the limit is for one that does not.
 _BUDGETS_IN_A_LIMIT = 5
 _SHORTEST_LIMIT_SECONDS = 10.0
-_ROUNDS = 3
+# A task saves its answers this often.
+SAVE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def execute(
     sources: Sequence[Store] = (),
 ) -> Outcome:
     """Compute what the claimed store lacks. If it lacks nothing, no cluster is started."""
-    plan = make_plan(sweep)
+    plan = make_plan(sweep, cluster.lifetime)
     prepared = prepare_store(
         claim, sweep, plan.grid.chunks, retry=retry, overwrite=overwrite, sources=sources
     )
@@ -61,10 +65,12 @@ def execute(
     reduced: dict[str, Documents | str] = {}
     if survey.pending or prepared.reducers:
         job = _make_job(sweep, claim, plan, prepared, time_limit(sweep, cluster.time_limit), retry)
-        reused, reduced = _compute(job, plan, prepared, cluster, progress)
+        with remembering_interrupts():
+            reused, reduced = _compute(job, plan, prepared, cluster, progress)
         survey = prepared.store.survey()
     if survey.pending:
         raise RunError(f"{survey.counts['pending']:,} points did not reach the store")
+    remove_checkpoints(claim)
     groups = {name: found for name, found in reduced.items() if not isinstance(found, str)}
     errors = {name: found for name, found in reduced.items() if isinstance(found, str)}
     store = finish_store(claim, prepared.store, sweep, groups, errors)
@@ -81,15 +87,19 @@ def _make_job(
             f"a function of this study cannot be sent to workers: {error}; let it use no open "
             "file, lock or connection from outside itself"
         ) from None
+    pace = Pace(
+        curve_axis=None if sweep.curve_dim is None else sweep.dims.index(sweep.curve_dim),
+        shares_solves=plan.shares_solves,
+        point_seconds=plan.seconds / sweep.size,
+        time_limit=limit,
+        longest_unsaved_seconds=SAVE_SECONDS,
+    )
     return Job(
         claim=claim,
         store=prepared.store,
         version=installed_version(),
-        solver_revision=SOLVER_REVISION,
         pickled_sweep=pickled,
-        curve_axis=None if sweep.curve_dim is None else sweep.dims.index(sweep.curve_dim),
-        point_seconds=plan.seconds / sweep.size,
-        time_limit=limit,
+        pace=pace,
         donors=prepared.donors,
         not_reused=RETRIED if retry else (),
     )
@@ -98,17 +108,18 @@ def _make_job(
 def _compute(
     job: Job, plan: Plan, prepared: Prepared, cluster: Cluster, progress: Progress
 ) -> tuple[int, dict[str, Documents | str]]:
-    from pipeline.runtime._graph import WorkersLost, check_workers, compute
+    """How many points were reused, and each reducer's documents or why there are none."""
+    from pipeline.runtime._dispatch import Dispatcher
+    from pipeline.runtime._stages import apply_reducers, solve_chunks, solving_tasks
 
     pending = prepared.survey.pending
-    client = cluster.connect(plan, len(pending))
+    tasks = solving_tasks(job.store.grid, plan.grid.chunks, pending)
+    client = cluster.connect(plan, len(tasks))
     try:
-        check_workers(client, job)
-        for _ in range(_ROUNDS - 1):
-            with contextlib.suppress(WorkersLost):
-                return compute(client, cluster, job, pending, prepared.reducers, progress)
-            pending = job.store.survey().pending
-        return compute(client, cluster, job, pending, prepared.reducers, progress)
+        with contextlib.closing(Dispatcher(client, cluster, job, progress)) as dispatcher:
+            dispatcher.check_workers()
+            reused = solve_chunks(dispatcher, job.store.grid, tasks, pending, progress)
+            return reused, apply_reducers(dispatcher, prepared.reducers)
     except (RunError, StorageError):
         raise
     except Exception as error:

@@ -1,6 +1,5 @@
 """Clusters of batch jobs, through dask-jobqueue."""
 
-import asyncio
 import importlib
 import logging
 import math
@@ -11,6 +10,8 @@ from typing import Any
 from distributed import Security
 
 from pipeline._errors import StudyError
+from pipeline.runtime._interrupts import signal_handlers_kept
+from pipeline.runtime._job_supervisor import JobSupervisor
 from pipeline.runtime._local import dashboard_options
 from pipeline.runtime._settings import LOOPBACK, STAGGER_SHARE, Jobs, Tls
 from pipeline.runtime._units import clock_time
@@ -39,8 +40,11 @@ def security_for(tls: Tls | None) -> Security | None:
 
 def _cluster_class(settings: Jobs) -> Any:
     module, name, _ = _BACK_ENDS[settings.kind]
+    if settings.kind == "local_jobs" and sys.platform == "win32":
+        raise StudyError("dask-jobqueue cannot run jobs on Windows itself; use local", ["kind"])
     try:
-        return getattr(importlib.import_module(f"dask_jobqueue.{module}"), name)
+        with signal_handlers_kept():
+            return getattr(importlib.import_module(f"dask_jobqueue.{module}"), name)
     except ImportError:
         raise StudyError(
             f"a {settings.kind} cluster needs dask-jobqueue; install qstudy's jobqueue extra"
@@ -84,7 +88,7 @@ def job_script(settings: Jobs) -> str:
         raise StudyError(f"dask-jobqueue refuses these settings: {error}", ["options"]) from None
 
 
-def start_jobs(settings: Jobs) -> Any:
+def start_jobs(settings: Jobs) -> JobSupervisor:
     job_script(settings)
     scheduler = dashboard_options(settings.dashboard)
     if host := settings.host or (LOOPBACK if settings.kind == "local_jobs" else None):
@@ -92,16 +96,6 @@ def start_jobs(settings: Jobs) -> Any:
     given = {key: value for key, value in settings.options.items() if key in _CLUSTER_OPTIONS}
     scheduler |= given.pop("scheduler_options", {})
     options = {"silence_logs": logging.CRITICAL, **given, **_job_options(settings)}
-    return _cluster_class(settings)(scheduler_options=scheduler, **options)
-
-
-async def submit_missing_jobs(manager: Any) -> None:
-    """Replace jobs that have ended or were refused, which Dask does only when asked.
-
-    Raises the queueing system's answer if it has refused them all.
-    """
-    manager.scale(len(manager.worker_spec))
-    jobs = list(manager.workers.values())
-    outcomes = await asyncio.gather(*jobs, return_exceptions=True)
-    if jobs and all(isinstance(outcome, Exception) for outcome in outcomes):
-        raise outcomes[0]
+    return JobSupervisor(
+        settings.kind, _cluster_class(settings), scheduler_options=scheduler, **options
+    )

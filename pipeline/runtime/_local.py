@@ -9,7 +9,8 @@ from typing import Any
 from distributed import Scheduler, SpecCluster
 from distributed.deploy.spec import ProcessInterface
 
-from pipeline.runtime._processes import start_module
+from pipeline.runtime._connections import Connections
+from pipeline.runtime._processes import WITHOUT_CTRL_C, start_module
 from pipeline.runtime._settings import LOOPBACK, STAGGER_SHARE, Local
 
 _POLL_SECONDS = 0.2
@@ -24,10 +25,11 @@ def dashboard_options(address: str | None) -> dict[str, Any]:
 
 
 class WorkerProcess(ProcessInterface):
-    """A worker that is started again whenever it ends, unless it keeps failing."""
+    """A worker that is started again whenever it ends, unless it keeps failing to connect."""
 
-    def __init__(self, scheduler: str, name: int, **options: Any) -> None:
+    def __init__(self, scheduler: str, name: int, connections: Connections, **options: Any) -> None:
         super().__init__()
+        self._name, self._connections = str(name), connections
         self._argument = json.dumps({"scheduler_ip": scheduler, "name": name, **options})
         self._process: subprocess.Popen[bytes] | None = None
         self._keeper: asyncio.Task[None] | None = None
@@ -39,16 +41,16 @@ class WorkerProcess(ProcessInterface):
         await super().start()
 
     def _launch(self) -> None:
-        # In a session of its own it does not get Ctrl-C, which is the run's to handle.
-        module = "pipeline.runtime._worker"
-        self._process = start_module(module, self._argument, start_new_session=True)
+        self._connections.forget(self._name)
+        self._process = start_module("pipeline.runtime._worker", self._argument, **WITHOUT_CTRL_C)
 
     async def _keep_alive(self) -> None:
         failures = 0
         while failures < _FAILED_STARTS:
             await asyncio.sleep(_POLL_SECONDS)
-            if self._process is not None and (code := self._process.poll()) is not None:
-                failures = failures + 1 if code > 0 else 0
+            if self._process is not None and self._process.poll() is not None:
+                # Not by its exit status, which on Windows is the same after a kill or an error.
+                failures = 0 if self._connections.include(self._name) else failures + 1
                 self._end_process()
                 self._launch()
         self.given_up = True
@@ -68,8 +70,10 @@ class WorkerProcess(ProcessInterface):
 
 class OwnCluster(SpecCluster):
     def __init__(self, settings: Local) -> None:
+        connections = Connections()
         scheduler = {"host": LOOPBACK, "port": 0, **dashboard_options(settings.dashboard)}
         worker = {
+            "connections": connections,
             "host": LOOPBACK,
             "nthreads": settings.threads,
             "memory_limit": settings.memory or 0,
@@ -83,6 +87,7 @@ class OwnCluster(SpecCluster):
             worker={"cls": WorkerProcess, "options": worker},
             silence_logs=logging.CRITICAL,
         )
+        self.scheduler.add_plugin(connections)
 
     @property
     def given_up(self) -> bool:

@@ -14,20 +14,23 @@ POINT_SECONDS = 2e-6
 POINT_BYTES = 200
 LARGEST_CHUNK_BYTES = 2**24
 _COPIES_OF_A_CHUNK = 3
+_TASKS_IN_A_LIFETIME = 10
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Each chunk of the grid is one task, which is its only writer. Costs are estimates."""
+    """Each chunk of the grid is one task. Costs are estimates."""
 
     grid: Grid
+    solves_in_a_curve: float
+    shares_solves: bool
     seconds: float
     task_bytes: float
     result_bytes: int
 
 
-def make_plan(sweep: Sweep) -> Plan:
-    """Size tasks by their estimated cost.
+def make_plan(sweep: Sweep, lifetime: float | None = None) -> Plan:
+    """Size tasks by their estimated cost, and well within the workers' lifetime.
 
     Short tasks waste overhead, and long ones leave workers idle at the end and lose more to a
     kill. The geometric mean of the overhead and the whole study's time balances the two.
@@ -43,13 +46,16 @@ def make_plan(sweep: Sweep) -> Plan:
     value_bytes = 2 * 8 * sum(math.prod(shape) for shape in sweep.own_shapes.values())
     seconds = sweep.size * point_seconds
     task_seconds = max(math.sqrt(seconds * TASK_OVERHEAD_SECONDS), SHORTEST_TASK_SECONDS)
-    # A curve is cut only for lack of room, since each part would repeat its solve.
-    points = max(task_seconds / point_seconds, curve_points)
+    task_seconds = min(task_seconds, (lifetime or math.inf) / _TASKS_IN_A_LIFETIME)
+    # Points that share a solve are parted only for lack of room, since each part would repeat it.
+    points = max(task_seconds / point_seconds, math.ceil(curve_points / cost.solves))
     points = min(points, LARGEST_CHUNK_BYTES / (value_bytes + POINT_BYTES))
     chunks = fill_chunks(sweep.shape, points, axes)
     chunk_bytes = math.prod(chunks) * (value_bytes + POINT_BYTES)
     return Plan(
         grid=Grid(sweep.shape, chunks),
+        solves_in_a_curve=cost.solves,
+        shares_solves=cost.solves < curve_points,
         seconds=seconds,
         task_bytes=cost.bytes + _COPIES_OF_A_CHUNK * chunk_bytes,
         result_bytes=sweep.size * (value_bytes + 1),

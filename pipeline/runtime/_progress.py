@@ -1,6 +1,7 @@
 """Progress, on standard error: a bar on a terminal, plain lines otherwise."""
 
 import contextlib
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,10 +16,13 @@ _LONGEST_SILENCE_SECONDS = 300.0
 
 
 class Progress:
-    """Shows nothing."""
+    """Shows nothing but what the user may have to act on, which goes to Python's log."""
 
     def say(self, text: str) -> None:
         pass
+
+    def warn(self, text: str) -> None:
+        logging.getLogger("pipeline").warning(printable(text))
 
     @contextlib.contextmanager
     def counting(self, done: int, total: int) -> Iterator[Advance]:
@@ -28,6 +32,9 @@ class Progress:
 class Lines(Progress):
     def say(self, text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        self.say(text)
 
     @contextlib.contextmanager
     def counting(self, done: int, total: int) -> Iterator[Advance]:

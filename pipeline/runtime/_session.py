@@ -10,7 +10,8 @@ import numpy as np
 from numba.core import event
 
 from pipeline.runtime._errors import RunError
-from pipeline.solvers._request import SOLVER_REVISION
+from pipeline.runtime._subgraphs import Subgraph, compute_subgraph, split_graph
+from pipeline.runtime._version import installed_version, require_version
 from pipeline.solvers._solve import warm_up
 from pipeline.store._grid import Region
 from pipeline.store._groups import write_group
@@ -23,12 +24,12 @@ from pipeline.study._sweep import Sweep
 class Session:
     sweep: Sweep
 
-    def load(self, pickled_sweep: bytes, solver_revision: int, path: list[str]) -> None:
-        if solver_revision != SOLVER_REVISION:
-            raise RunError(
-                f"a worker has solver revision {SOLVER_REVISION}, and this run {solver_revision}; "
-                "install the same qstudy everywhere and restart the workers"
-            )
+    def __init__(self) -> None:
+        # Now, while the files are still those that were imported.
+        installed_version()
+
+    def load(self, pickled_sweep: bytes, version: str, path: list[str]) -> None:
+        require_version(version)
         sys.path += [entry for entry in path if entry not in sys.path]
         self.sweep = pickle.loads(pickled_sweep)
 
@@ -39,7 +40,8 @@ class Session:
     def solve(self, region: Region, wanted: np.ndarray) -> Chunk:
         return result_arrays(self.sweep.solve_region(region, None if wanted.all() else wanted))
 
-    def reduce(self, store: Store, name: str) -> Documents:
+    def reduce(self, store: Store, name: str) -> tuple[Documents, list[Subgraph]]:
+        """Write a reducer's group, but for its lazy variables, which the subgraphs will write."""
         import dask
         import xarray as xr
 
@@ -58,7 +60,11 @@ class Session:
                     "its result has other coordinates than the study's dimension of the same "
                     "name; rename that dimension in the result"
                 ) from None
-            return write_group(store.folder, name, reduced)
+            writes: list[Any] = []
+            return write_group(store.folder, name, reduced, writes), split_graph(writes)
+
+    def reduce_part(self, pickled_graph: bytes, inputs: list[bytes]) -> bytes:
+        return compute_subgraph(pickled_graph, inputs)
 
 
 def _approximations(results: Any) -> Any:

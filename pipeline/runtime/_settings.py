@@ -71,6 +71,10 @@ class Tls(Spec):
 class _Settings(Spec):
     time_limit: Annotated[Seconds | None, AUTO] = None
 
+    @property
+    def worker_lifetime(self) -> float | None:
+        return None
+
 
 class Local(_Settings):
     kind: Literal["local"] = "local"
@@ -79,6 +83,10 @@ class Local(_Settings):
     memory: Annotated[Bytes | None, AUTO] = None
     lifetime: Seconds | None = None
     dashboard: Word | None = None
+
+    @property
+    def worker_lifetime(self) -> float | None:
+        return self.lifetime
 
 
 class Running(_Settings):

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -111,6 +112,24 @@ def test_plan_counts_a_hundred_million_points_and_computes_nothing(tmp_path):
     assert re.search(r"Solves: +100,000 ", done.out)
     assert re.search(r"Tasks: +[\d,]{4,6} ", done.out)
     assert not list(tmp_path.iterdir())
+
+
+def test_plan_cuts_a_curve_only_if_each_load_needs_a_solve():
+    loads = ["--set", "load={from: 0.1, to: 0.8, count: 200}"]
+    shared = qstudy("plan", "tandem-order", *loads).out
+    assert "2 (each serves every load)" in shared
+    assert re.search(r"Tasks: +1 ", shared)
+    study = erlang_queue(stages=2)
+    service = {"service": study["model"].pop("service")}
+    study["model"] |= {
+        "kind": "network",
+        "arrivals": {"kind": "mmpp", "rate": 1, "scv": 2, "correlation": 0.1},
+        "queues": dict.fromkeys("abcd", service),
+        "routing": {"kind": "series", "order": list("abcd")},
+    }
+    apart = qstudy("plan", save(study, Path("bursty.yaml")), *loads).out
+    assert "200 (each load needs its own)" in apart
+    assert int(re.search(r"Tasks: +(\d+) ", apart)[1]) >= 10
 
 
 def test_examples_print_studies_that_load(tmp_path):

@@ -2,12 +2,14 @@
 
 import functools
 import io
+import os
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+import pipeline
 from benchmarks.dask_processes import local_client
 from pipeline.cli import main
 from pipeline.runtime._clusters import Cluster
@@ -53,6 +55,30 @@ def _listed(values):
     return list(values) if isinstance(values, tuple) else values
 
 
+def acting_chains(acts):
+    """Two-state chains with mean 1/3. A worker calls a case's act when it explores that chain."""
+    client = os.getpid()
+
+    def chain(act):
+        def moves(state):
+            if os.getpid() != client:
+                act()
+            return [(1 - state.n, 1 + state.n)]
+
+        return moves
+
+    return {
+        "parameters": {"case": {"cases": {name: chain(act) for name, act in acts.items()}}},
+        "model": {
+            "kind": "markov_chain",
+            "variables": {"n": {"initial": 0, "min": 0, "max": 1}},
+            "moves": "$case",
+            "rewards": {"on": "n"},
+        },
+        "measures": ["on"],
+    }
+
+
 def assert_pollaczek_khinchine(results):
     load, stages = results["load"], results["stages"]
     expected = load + load**2 * (1 + 1 / stages) / (2 * (1 - load))
@@ -70,6 +96,12 @@ def run(study, store, retry=False, overwrite=False):
     """What `pipeline.run` does, with its counts of solved and reused points."""
     cluster, sweep = Cluster(shared_client()), Sweep(load_study(study))
     return run_sweep(sweep, folder_at(store), cluster, Progress(), retry, overwrite)
+
+
+def run_on(settings, folder, study=None):
+    """On the cluster with these settings, into the folder's `store`."""
+    cluster = save(settings, folder / "cluster.yaml")
+    return pipeline.run(study or erlang_queue(), folder / "store", cluster)
 
 
 def edit_first_point(location, **values):

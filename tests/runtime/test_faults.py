@@ -40,6 +40,9 @@ def test_a_killed_run_ends_with_the_unbroken_runs_results(bench, fault):
 def test_a_disk_that_refuses_a_write_stops_the_run_and_loses_nothing(tmp_path, largest_file):
     loads = {"from": 0.1, "to": 0.5, "count": 1001}
     study = erlang_queue(loads, stages=2, measures=["total_mean", "total_pmf"])
+    # As a network, whose loads share one series and so one large chunk.
+    service = study["model"].pop("service")
+    study["model"] |= {"kind": "network", "queues": {"only": {"service": service}}}
     study |= {"at": {"n": list(range(10))}, "solver": {"method": "psa"}}
     # This also fills Numba's cache, which could not be written under the limit.
     run(study, tmp_path / "unbroken")

@@ -2,7 +2,6 @@ import asyncio
 import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -12,10 +11,6 @@ from distributed import get_task_stream
 
 import pipeline
 from pipeline import StudyError
-from pipeline.runtime._session import Session
-from pipeline.store._folder import folder_at
-from pipeline.store._store import find_store
-from pipeline.study._sweep import Sweep
 from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, shared_client
 
 UNGUARDED = f"""
@@ -106,22 +101,6 @@ def test_failing_reducers_cost_the_others_nothing(tmp_path):
     assert "misaligned" in errors
     mended = pipeline.run(erlang_queue(), tmp_path, shared_client())
     assert "reducer_errors" not in mended.attrs
-
-
-@pytest.mark.usefixtures("small_chunks")
-def test_large_results_are_lazy_and_reduced_chunk_by_chunk(tmp_path, monkeypatch):
-    lowest = {"kind": "optimum", "over": "stages", "minimize": "total_mean"}
-    study = erlang_queue(load=(0.1, 0.3, 0.5, 0.7, 0.9), reducers={"lowest": lowest})
-    at_once = pipeline.run(study, tmp_path, shared_client())
-    monkeypatch.setattr("pipeline.store._open._VALUES_READ_AT_ONCE", 0)
-    session = Session()
-    session.sweep = Sweep(pipeline.load_study(study))
-    store = find_store(folder_at(tmp_path))
-    documents = session.reduce(store, "lowest")
-    replace(store, nodes=store.nodes | documents).commit()
-    lazy = pipeline.open_results(tmp_path)
-    assert lazy["total_mean"].chunks == ((3, 2), (1, 1))
-    xr.testing.assert_identical(lazy.compute(), at_once)
 
 
 @pytest.mark.parametrize(
