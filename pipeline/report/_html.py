@@ -25,7 +25,7 @@ from pipeline.reducers._apply import verdicts
 from pipeline.reducers._core._catalogue import is_numeric
 from pipeline.reducers._verdicts import _wording as words
 from pipeline.report._points import measure_names
-from pipeline.report._problems import survey
+from pipeline.report._problems import status_summary
 
 _MAX_TABLE_ROWS = 200
 
@@ -71,7 +71,7 @@ def _contents(tree: xr.DataTree) -> dict[str, Any]:
     return {
         "attrs": data.attrs,
         "points": data["status"].size,
-        "survey": survey(data),
+        "summary": status_summary(data),
         "reducers": [_reducer(name, tree.children[name].to_dataset()) for name in names],
         "measures": [_measure(data, name) for name in measure_names(data)],
         "parameters": list(_parameters(data)),

@@ -34,6 +34,6 @@ def _runs(data: xr.Dataset, values: int) -> Iterator[xr.Dataset]:
         steps.insert(0, min(size, room))
         room = max(1, room // size)
     counts = [math.ceil(size / step) for size, step in zip(shape, steps, strict=True)]
-    for cell in np.ndindex(*counts):
-        spans = [slice(k * step, (k + 1) * step) for k, step in zip(cell, steps, strict=True)]
+    for corner in np.ndindex(*counts):
+        spans = [slice(k * step, (k + 1) * step) for k, step in zip(corner, steps, strict=True)]
         yield data.isel(dict(zip(dims, spans, strict=True)))

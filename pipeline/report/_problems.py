@@ -16,26 +16,26 @@ ROWS_A_STATUS = 25
 _TROUBLES = (Status.FAILED, Status.INVALID, Status.INEXACT, Status.UNSTABLE)
 
 
-class Problem(NamedTuple):
+class ProblemPoint(NamedTuple):
     point: str
     status: str
     method: str
     message: str
 
 
-class Survey(NamedTuple):
+class StatusSummary(NamedTuple):
     counts: dict[str, int]
     methods: dict[str, int]
-    problems: list[Problem]
+    problems: list[ProblemPoint]
     unlisted: int
 
 
-def survey(data: xr.Dataset) -> Survey:
+def status_summary(data: xr.Dataset) -> StatusSummary:
     data, dims = data[["status", "method", "message"]], data["status"].dims
     counts = np.zeros(len(Status), dtype=int)
     methods: Counter[str] = Counter()
     # By their indices in the grid, since pieces do not come in the order of the points.
-    rows: dict[Status, dict[tuple[int, ...], Problem]] = {status: {} for status in _TROUBLES}
+    rows: dict[Status, dict[tuple[int, ...], ProblemPoint]] = {status: {} for status in _TROUBLES}
     for region in piece_regions(data):
         block = data.isel(region).compute()
         codes, corner = block["status"].values, [region[dim].start for dim in dims]
@@ -48,7 +48,7 @@ def survey(data: xr.Dataset) -> Survey:
                 found[tuple(index + corner)] = _problem(block, index, status)
             rows[status] = dict(sorted(found.items())[:ROWS_A_STATUS])
     problems = [problem for found in rows.values() for problem in found.values()]
-    return Survey(
+    return StatusSummary(
         {status.name.lower(): int(counts[status]) for status in Status if counts[status]},
         {method: count for method, count in methods.most_common() if method},
         problems,
@@ -56,9 +56,9 @@ def survey(data: xr.Dataset) -> Survey:
     )
 
 
-def _problem(block: xr.Dataset, index: np.ndarray, status: Status) -> Problem:
+def _problem(block: xr.Dataset, index: np.ndarray, status: Status) -> ProblemPoint:
     dims = block["status"].dims
     point = block.isel(dict(zip(dims, index, strict=True)))
     names = [name for dim in dims for name, coord in block.coords.items() if coord.dims == (dim,)]
     where = assignments({name: point[name].values for name in names}) or "the only point"
-    return Problem(where, status.name.lower(), point["method"].item(), point["message"].item())
+    return ProblemPoint(where, status.name.lower(), point["method"].item(), point["message"].item())

@@ -31,7 +31,7 @@ from pipeline.store._root import (
     to_json,
 )
 from pipeline.store._spelling import lookalikes, require_storable
-from pipeline.store._store import Store, Survey, find_store
+from pipeline.store._store import PointCounts, Store, find_store
 from pipeline.study._sweep import Sweep
 
 RETRIED = (Status.INEXACT, Status.FAILED)
@@ -43,7 +43,7 @@ class Prepared:
     """A store that fits the study, and the work that it still needs."""
 
     store: Store
-    survey: Survey
+    survey: PointCounts
     reducers: tuple[str, ...]
     donors: tuple[Donor, ...]
 

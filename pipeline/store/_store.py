@@ -33,7 +33,7 @@ _CHUNKS_READ_AT_ONCE = 256
 Chunk = dict[str, np.ndarray]
 
 
-class Survey(NamedTuple):
+class PointCounts(NamedTuple):
     """How many points have each status, and how many each unfinished chunk still lacks."""
 
     counts: dict[str, int]
@@ -156,7 +156,7 @@ class Store:
         found = {index[: len(self.dims)] for index in indices if index is not None}
         return found & set(np.ndindex(self.grid.counts))
 
-    def survey(self) -> Survey:
+    def survey(self) -> PointCounts:
         counts = np.zeros(len(Status), dtype=np.int64)
         lacking: dict[ChunkIndex, int] = {}
         for index, status in self.written_statuses():
@@ -170,7 +170,7 @@ class Store:
             elif lacking[index]:
                 pending[number] = lacking[index]
         counts[Status.PENDING] = sum(pending.values())
-        return Survey({s.name.lower(): int(counts[s]) for s in Status}, pending)
+        return PointCounts({s.name.lower(): int(counts[s]) for s in Status}, pending)
 
 
 def find_store(folder: Folder) -> Store | None:

@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline import reducers
 from pipeline._status import Status
 from pipeline.reducers._apply import verdicts
-from pipeline.report._problems import ROWS_A_STATUS, survey
+from pipeline.report._problems import ROWS_A_STATUS, status_summary
 from tests.reducers.helpers import grid, results
 
 
@@ -38,10 +38,10 @@ def counting_reads(data):
     return data.assign({name: counted(v, name) for name, v in data.data_vars.items()}), reads
 
 
-def test_a_survey_reads_each_chunk_once_and_lists_the_first_points(data):
+def test_a_summary_reads_each_chunk_once_and_lists_the_first_points(data):
     data["status"][...] = Status.UNSTABLE
     lazy, reads = counting_reads(data)
-    found = survey(lazy)
+    found = status_summary(lazy)
     assert set(reads.values()) == {1}
     assert (found.counts, found.methods) == ({"unstable": 480}, {"psa": 480})
     assert len(found.problems) == ROWS_A_STATUS
