@@ -4,6 +4,7 @@ A new version is built under its final name, but exists for readers only once th
 it. A version that was interrupted is therefore simply resumed by the next run.
 """
 
+import contextlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from pipeline.runtime._execute import Outcome, execute
 from pipeline.runtime._progress import Progress
 from pipeline.store import _checksums, _create, _manifest, _versions
 from pipeline.store._claim import Claim, claimed
-from pipeline.store._folder import Folder, ObjectFolder, StorageError
+from pipeline.store._folder import Folder, StorageError
 from pipeline.store._manifest import Entry
 from pipeline.store._prepare import discard_store
 from pipeline.store._store import Store, find_store
@@ -96,8 +97,11 @@ class Regeneration:
         _manifest.require_archive_folder(folder)
         versions = _manifest.read_versions(folder)
         reason = self._reason(sweep, folder, versions)
-        if self._policy.check or not (reason or self._is_untidy(folder, versions)):
+        if self._policy.check:
             return _report("out_of_date" if reason else "up_to_date", reason, folder, versions)
+        if not (reason or self._is_untidy(folder, versions)):
+            self._record_listing(sweep, folder, versions)
+            return _report("up_to_date", None, folder, versions)
         with claimed(folder) as claim:
             if (current := _manifest.read_versions(folder)) != versions:
                 versions, reason = current, self._reason(sweep, folder, current)
@@ -106,8 +110,6 @@ class Regeneration:
                 versions = [*versions, self._build(sweep, claim, versions)]
                 if self._policy.force:
                     _versions.record_forced_version(folder, versions[-1])
-            else:
-                versions = _with_current_listing(folder, versions)
             versions = self._publish(claim, sweep, versions)
         report = _report("published" if reason else "up_to_date", reason, folder, versions)
         changes = {key: versions[-1][key] for key in ("solved", "reused", "changes")}
@@ -138,8 +140,18 @@ class Regeneration:
 
     def _is_untidy(self, folder: Folder, versions: list[Entry]) -> bool:
         too_many = len(versions) > (self._policy.keep or len(versions))
-        has_old_listing = _with_current_listing(folder, versions) != versions
-        return too_many or has_old_listing or bool(_versions.retired_paths(folder))
+        return too_many or bool(_versions.retired_paths(folder))
+
+    def _record_listing(self, sweep: Sweep, folder: Folder, versions: list[Entry]) -> None:
+        """Spare later runs the reading of an intact version that was copied, or has no listing."""
+        *earlier, latest = versions
+        if _checksums.has_same_listing(stored := folder / latest["path"], latest):
+            return
+        # A study is up to date even if its archive is read-only or in use.
+        with contextlib.suppress(StorageError, StudyError), claimed(folder) as claim:
+            relisted = _checksums.with_current_listing(stored, latest)
+            if _manifest.read_versions(folder) == versions:
+                self._publish(claim, sweep, [*earlier, relisted])
 
     def _build(self, sweep: Sweep, study_claim: Claim, versions: list[Entry]) -> Entry:
         folder, force = study_claim.folder, self._policy.force
@@ -179,17 +191,6 @@ def _latest_if_intact(folder: Folder, versions: list[Entry]) -> Store | None:
     if versions and _checksums.is_intact(latest := folder / versions[-1]["path"], versions[-1]):
         return find_store(latest)
     return None
-
-
-def _with_current_listing(folder: Folder, versions: list[Entry]) -> list[Entry]:
-    """For an intact latest version that was copied, or published without a listing.
-
-    That spares the next run a download. On a disk, it is not worth a write to the archive.
-    """
-    if not isinstance(folder, ObjectFolder):
-        return versions
-    *earlier, latest = versions
-    return [*earlier, latest | {"listing": _checksums.listing_digest(folder / latest["path"])}]
 
 
 def _entry(outcome: Outcome, previous: Store | None) -> Entry:

@@ -27,6 +27,18 @@ def is_intact(folder: Folder, entry: Entry) -> bool:
     return _sums(folder, files) == entry["checksums"]
 
 
+def with_current_listing(folder: Folder, entry: Entry) -> Entry:
+    """The entry of an intact version, with its files' present sizes, times and tags."""
+    listing = listing_digest(folder)
+    if "listing" in entry:
+        return entry | {"listing": listing}
+    # With a listing, the sums must cover qstudy's own files alone.
+    own = checksums(folder)
+    if own != entry["checksums"] and not is_intact(folder, entry):
+        return entry
+    return entry | {"listing": listing, "checksums": own}
+
+
 def checksums(folder: Folder) -> dict[str, str]:
     """For each entry of a store's root, the SHA-256 of what `sha256sum` prints for its files."""
     return _sums(folder, _own_stamps(folder))

@@ -1,12 +1,13 @@
 import hashlib
 import json
+import os
 
 import pytest
 
 import pipeline
 from pipeline import StudyError
 from pipeline.store._claim import claimed
-from pipeline.store._folder import DiskFolder, folder_at
+from pipeline.store._folder import DiskFolder, StorageError, folder_at
 from tests.runtime.helpers import assert_pollaczek_khinchine, erlang_queue, qstudy, save, snapshot
 
 
@@ -116,6 +117,44 @@ def test_an_unchanged_night_reads_no_chunk_and_a_check_reads_them_all(nightly, m
     assert nightly()["outcome"] == "up_to_date"
     assert set(names) == {"manifest.json", "zarr.json", "retiring", "forced"}
     assert "fails its checksums; --force" in nightly(None, "--check", status=1)["reason"]
+
+
+def as_if_copied(version):
+    os.utime(version / "total_mean/c.0.0", (0, 0))
+
+
+def as_if_published_without_a_listing(version):
+    """Such a version's checksums cover a stray file too."""
+    (version / "notes.txt").write_text("mine")
+    manifest = json.loads((file := version.with_name("manifest.json")).read_text())
+    line = f"{hashlib.sha256(b'mine').hexdigest()}  notes.txt\n"
+    manifest["versions"][0]["checksums"]["notes.txt"] = hashlib.sha256(line.encode()).hexdigest()
+    del manifest["versions"][0]["listing"]
+    file.write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize("change", [as_if_copied, as_if_published_without_a_listing])
+def test_a_version_with_another_listing_is_read_one_night_only(nightly, monkeypatch, change):
+    change(nightly.versions / "v0001.zarr")
+    before = snapshot(nightly.versions / "v0001.zarr")
+    read, names = DiskFolder.read, []
+    monkeypatch.setattr(DiskFolder, "read", lambda f, name: names.append(name) or read(f, name))
+    for options, reads in (([], True), ([], False), (["--check"], True)):
+        names.clear()
+        assert nightly(None, *options)["outcome"] == "up_to_date"
+        assert ("total_mean/c.0.0" in names) == reads
+    assert snapshot(nightly.versions / "v0001.zarr") == before
+
+
+def test_a_copy_that_is_in_use_or_read_only_is_up_to_date(nightly, monkeypatch):
+    def refuse(folder, _):
+        raise StorageError(f"cannot write to {folder}: Read-only file system")
+
+    as_if_copied(nightly.versions / "v0001.zarr")
+    with claimed(folder_at(nightly.versions)):
+        assert nightly()["outcome"] == "up_to_date"
+    monkeypatch.setattr(DiskFolder, "write", refuse)
+    assert nightly()["outcome"] == "up_to_date"
 
 
 def interrupt_before_publishing(nightly, monkeypatch, *options):
