@@ -10,7 +10,7 @@ from pipeline._printing import mask_settings
 from pipeline.runtime._clusters import automatic_workers, cluster_class
 from pipeline.runtime._execute import time_limit
 from pipeline.runtime._plan import Plan, make_plan
-from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, Size, load_settings
+from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, WorkerRange, load_settings
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
@@ -84,7 +84,7 @@ def _effective(settings: Settings, sweep: Sweep, planned: Plan) -> dict[str, str
 
 
 def _text(name: str, value: Any) -> str:
-    if isinstance(value, Size):
+    if isinstance(value, WorkerRange):
         return (
             f"{value.maximum}" if value.fixed else f"{value.minimum} to {value.maximum}, adaptive"
         )

@@ -18,7 +18,15 @@ from pipeline.runtime._errors import RunError
 from pipeline.runtime._interrupts import raise_if_interrupted, signal_handlers_kept
 from pipeline.runtime._plan import Plan
 from pipeline.runtime._progress import Progress
-from pipeline.runtime._settings import ByClass, Jobs, Local, Running, Settings, Size, load_settings
+from pipeline.runtime._settings import (
+    ByClass,
+    Jobs,
+    Local,
+    Running,
+    Settings,
+    WorkerRange,
+    load_settings,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -184,7 +192,7 @@ def cluster_class(settings: ByClass) -> type:
     return found
 
 
-def _resize(manager: Any, size: Size | None) -> None:
+def _resize(manager: Any, size: WorkerRange | None) -> None:
     if size is not None and size.fixed:
         manager.scale(size.maximum)
     elif size is not None:

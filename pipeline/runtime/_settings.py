@@ -41,7 +41,7 @@ def _word(value: Any) -> Any:
     return str(value)
 
 
-class Size(Spec):
+class WorkerRange(Spec):
     minimum: Annotated[Integer, Field(ge=0)] = 0
     maximum: Annotated[Integer, Field(ge=1)]
 
@@ -57,7 +57,7 @@ class Size(Spec):
 
 
 AUTO = BeforeValidator(_unless_auto)
-Workers = Annotated[Size, BeforeValidator(_size)]
+Workers = Annotated[WorkerRange, BeforeValidator(_size)]
 Threads = Annotated[Integer, Field(ge=1)]
 Word = Annotated[str, BeforeValidator(_word)]
 
