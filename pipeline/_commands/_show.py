@@ -27,7 +27,7 @@ _CHUNKS_SEARCHED = 20
 
 def show(location: str) -> int:
     store, tree = open_latest(folder_at(location))
-    summarise(store, tree, store.survey().counts)
+    summarise(store, tree, store.count_points().counts)
     return DONE
 
 

@@ -23,7 +23,7 @@ from pipeline.runtime._errors import RunError
 from pipeline.runtime._interrupts import raise_if_interrupted
 from pipeline.runtime._job import Job
 from pipeline.runtime._progress import Progress
-from pipeline.runtime._workforce import Workforce
+from pipeline.runtime._worker_monitor import WorkerMonitor
 
 _TICK_SECONDS = 1.0
 _TASKS_FOR_A_THREAD = 2
@@ -57,7 +57,7 @@ class _Ended(NamedTuple):
 class Dispatcher:
     def __init__(self, client: Client, cluster: Cluster, job: Job, progress: Progress) -> None:
         self._client, self._job = client, job
-        self._workforce = Workforce(client, cluster, progress)
+        self._monitor = WorkerMonitor(client, cluster, progress)
         self._guard = make_guard(job.version)
         self._job_future: Future | None = None
         self._serials = itertools.count()
@@ -104,13 +104,13 @@ class Dispatcher:
             except queue.Empty:
                 news = None
             if isinstance(news, _Ended) and self._has_succeeded(news):
-                self._workforce.note_progress()
+                self._monitor.note_progress()
                 yield news.task, news.result
             # A step that is repeated, after its result was lost with a worker, is no progress.
             elif isinstance(news, _tasks.Step) and news not in self._steps:
                 self._steps.add(news)
                 self._given_up.clear()
-                self._workforce.note_progress()
+                self._monitor.note_progress()
                 if on_step is not None:
                     on_step(news)
             if time.monotonic() > next_review:
@@ -143,17 +143,17 @@ class Dispatcher:
         return False
 
     def _exclude(self, refusal: Refusal) -> None:
-        if refusal.address not in self._workforce.set_aside:
+        if refusal.address not in self._monitor.set_aside:
             # If the store fails here as well, the worker is not to blame.
             self._job.claim.probe()
-            self._workforce.exclude(refusal)
+            self._monitor.exclude(refusal)
 
     def _review(self) -> None:
         if self._client.status != "running":
             raise RunError(_SCHEDULER_LOST)
-        self._workforce.review()
+        self._monitor.review()
         for task, submitted in list(self._submitted.items()):
-            if submitted.workers and submitted.workers.isdisjoint(self._workforce.usable_threads):
+            if submitted.workers and submitted.workers.isdisjoint(self._monitor.usable_threads):
                 self._withdraw(task)
                 self._waiting.append(task)
 
@@ -169,8 +169,8 @@ class Dispatcher:
         So while any is set aside, tasks go out a few at a time, to the others that are there.
         """
         count, workers = len(self._waiting), None
-        if count and self._workforce.set_aside:
-            threads = self._workforce.usable_threads
+        if count and self._monitor.set_aside:
+            threads = self._monitor.usable_threads
             room = _TASKS_FOR_A_THREAD * sum(threads.values()) - len(self._submitted)
             count, workers = min(count, room), frozenset(threads)
         if count <= 0:

@@ -61,20 +61,20 @@ def execute(
     prepared = prepare_store(
         claim, sweep, plan.grid.chunks, retry=retry, overwrite=overwrite, sources=sources
     )
-    survey, reused = prepared.survey, 0
+    points, reused = prepared.points, 0
     reduced: dict[str, Documents | str] = {}
-    if survey.pending or prepared.reducers:
+    if points.pending or prepared.reducers:
         job = _make_job(sweep, claim, plan, prepared, time_limit(sweep, cluster.time_limit), retry)
         with remembering_interrupts():
             reused, reduced = _compute(job, plan, prepared, cluster, progress)
-        survey = prepared.store.survey()
-    if survey.pending:
-        raise RunError(f"{survey.counts['pending']:,} points did not reach the store")
+        points = prepared.store.count_points()
+    if points.pending:
+        raise RunError(f"{points.counts['pending']:,} points did not reach the store")
     remove_checkpoints(claim)
     groups = {name: found for name, found in reduced.items() if not isinstance(found, str)}
     errors = {name: found for name, found in reduced.items() if isinstance(found, str)}
     store = finish_store(claim, prepared.store, sweep, groups, errors)
-    return Outcome(store, survey.counts, prepared.survey.counts["pending"] - reused, reused)
+    return Outcome(store, points.counts, prepared.points.counts["pending"] - reused, reused)
 
 
 def _make_job(
@@ -100,7 +100,7 @@ def _make_job(
         version=installed_version(),
         pickled_sweep=pickled,
         pace=pace,
-        donors=prepared.donors,
+        reuse_sources=prepared.reuse_sources,
         not_reused=RETRIED if retry else (),
     )
 
@@ -112,7 +112,7 @@ def _compute(
     from pipeline.runtime._dispatch import Dispatcher
     from pipeline.runtime._stages import apply_reducers, solve_chunks, solving_tasks
 
-    pending = prepared.survey.pending
+    pending = prepared.points.pending
     tasks = solving_tasks(job.store.grid, plan.grid.chunks, pending)
     client = cluster.connect(plan, len(tasks))
     try:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pipeline.runtime._batches import Pace
 from pipeline.store._claim import Claim
-from pipeline.store._reuse import Donor
+from pipeline.store._reuse import ReuseSource
 from pipeline.store._store import Store
 
 
@@ -17,5 +17,5 @@ class Job:
     version: str
     pickled_sweep: bytes
     pace: Pace
-    donors: tuple[Donor, ...]
+    reuse_sources: tuple[ReuseSource, ...]
     not_reused: tuple[int, ...]

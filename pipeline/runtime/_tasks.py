@@ -122,7 +122,7 @@ def _answer(worker: Worker, job: Job, number: int, chunk: Chunk, part: Region | 
             answers = sandbox.call("solve", box, wanted, seconds=seconds, memory=_memory(worker))
             return answers, sandbox.seconds
 
-    reused = sum(donor.give(region, chunk, job.not_reused) for donor in job.donors)
+    reused = sum(source.give(region, chunk, job.not_reused) for source in job.reuse_sources)
     reused += checkpoints.restore(number, chunk, pending(), job.not_reused)
     unsaved, saved_at = pending(), time.monotonic()
     for _ in solve_in_batches(chunk, region, pending(), pace, solve):

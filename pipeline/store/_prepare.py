@@ -20,7 +20,7 @@ from pipeline.store._damage import find_damage, mend_layout
 from pipeline.store._folder import Folder
 from pipeline.store._groups import without_groups
 from pipeline.store._manifest import MANIFEST, is_version
-from pipeline.store._reuse import Donor, as_donor, count_answers
+from pipeline.store._reuse import ReuseSource, as_reuse_source, count_answers
 from pipeline.store._root import (
     DOCUMENT,
     ROOT_COPY,
@@ -43,9 +43,9 @@ class Prepared:
     """A store that fits the study, and the work that it still needs."""
 
     store: Store
-    survey: PointCounts
+    points: PointCounts
     reducers: tuple[str, ...]
-    donors: tuple[Donor, ...]
+    reuse_sources: tuple[ReuseSource, ...]
 
 
 def refuse_foreign(folder: Folder) -> None:
@@ -74,9 +74,9 @@ def prepare_store(
     store = find_store(claim.folder)
     if store is None or store.attrs["fingerprint"] != sweep.fingerprint:
         store = _rebuild(claim, store, sweep, chunks, overwrite)
-    damage, survey = find_damage(store), store.survey()
-    retried = retry and any(survey.counts[status.name.lower()] for status in RETRIED)
-    will_solve = bool(survey.pending or damage.chunks or retried)
+    damage, points = find_damage(store), store.count_points()
+    retried = retry and any(points.counts[status.name.lower()] for status in RETRIED)
+    will_solve = bool(points.pending or damage.chunks or retried)
     wanted = _create.reducer_digests(sweep)
     held = store.attrs["reducers"]
     stale = damage.reducers | {n for n in held if will_solve or wanted.get(n) != held[n]}
@@ -89,10 +89,10 @@ def prepare_store(
         store.folder.remove_files([store.path(STATUS, index) for index in damage.chunks])
         if retried:
             _reset(store)
-        survey = store.survey()
-    stores = [*_earlier(claim), *sources] if survey.pending else []
-    donors = tuple(donor for other in stores if (donor := as_donor(other, sweep)))
-    return Prepared(store, survey, reducers, donors)
+        points = store.count_points()
+    stores = [*_earlier(claim), *sources] if points.pending else []
+    reuse_sources = tuple(source for other in stores if (source := as_reuse_source(other, sweep)))
+    return Prepared(store, points, reducers, reuse_sources)
 
 
 def finish_store(
@@ -182,7 +182,7 @@ def _rebuild(
         )
     ownership.record_nodes(folder, unlisted)
     if old is not None:
-        if as_donor(old, sweep) is not None:
+        if as_reuse_source(old, sweep) is not None:
             _set_aside(claim, old)
         # The user's attributes wait here while there is no root.
         claim.work.write({ownership.REBUILDING: to_json(plain(foreign_attrs(old.attrs)))})
@@ -194,10 +194,10 @@ def _rebuild(
 
 
 def _refuse_loss(folder: Folder, store: Store, sweep: Sweep) -> None:
-    donor = as_donor(store, sweep)
-    if lost := donor.count_lost() if donor else count_answers(store):
+    source = as_reuse_source(store, sweep)
+    if lost := source.count_lost() if source else count_answers(store):
         why = "of another model, other measures, other solver settings or an older solver"
-        if donor:
+        if source:
             why = "that this study no longer has"
         elif not store.attrs["basis"]:
             why = "of an unknown study, as another program has erased the store's attributes"

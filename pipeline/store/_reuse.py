@@ -43,7 +43,7 @@ class Match(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Donor:
+class ReuseSource:
     """An earlier store, matched along each of the study's dimensions."""
 
     store: Store
@@ -100,7 +100,7 @@ def count_answers(store: Store) -> int:
     return sum(int(_is_answered(status).sum()) for _, status in store.written_statuses())
 
 
-def as_donor(store: Store, sweep: "Sweep") -> Donor | None:
+def as_reuse_source(store: Store, sweep: "Sweep") -> ReuseSource | None:
     """None if the store's points were solved under other terms."""
     if store.attrs["basis"] != sweep.basis or set(store.dims) != set(sweep.dims):
         return None
@@ -109,7 +109,9 @@ def as_donor(store: Store, sweep: "Sweep") -> Donor | None:
     if {dim: len(keys) for dim, keys in stored.items()} != sizes:
         return None
     keys = keys_of(sweep)
-    return Donor(store, {dim: _match(store, sweep, dim, stored[dim], keys[dim]) for dim in keys})
+    return ReuseSource(
+        store, {dim: _match(store, sweep, dim, stored[dim], keys[dim]) for dim in keys}
+    )
 
 
 def _match(store: Store, sweep: "Sweep", dim: str, stored: list[str], keys: list[str]) -> Match:

@@ -156,7 +156,7 @@ class Store:
         found = {index[: len(self.dims)] for index in indices if index is not None}
         return found & set(np.ndindex(self.grid.counts))
 
-    def survey(self) -> PointCounts:
+    def count_points(self) -> PointCounts:
         counts = np.zeros(len(Status), dtype=np.int64)
         lacking: dict[ChunkIndex, int] = {}
         for index, status in self.written_statuses():

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from pipeline._validation import keyword
 from pipeline.study._files._plain import written_fields
-from pipeline.study._grid._template import Hole
+from pipeline.study._grid._template import Placeholder
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -48,7 +48,7 @@ class _Walk:
             yield number_text(value)
         elif isinstance(value, str | bytes | complex | None):
             yield repr(value)
-        elif isinstance(value, Hole):
+        elif isinstance(value, Placeholder):
             yield f"${value.expression.text}"
         elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
             yield f"array{value.shape}"

@@ -20,9 +20,15 @@ from pipeline.study._files._plain import leaves, plain
 from pipeline.study._files._yaml import dump_yaml
 from pipeline.study._grid import _axes as axes
 from pipeline.study._grid._curves import Group, Grouper
-from pipeline.study._grid._sampling import SAMPLES, survey
+from pipeline.study._grid._sampling import SAMPLES, sample_points
 from pipeline.study._grid._space import Index, Space, TableReader
-from pipeline.study._grid._template import Hole, hole, holes, map_leaves, with_holes
+from pipeline.study._grid._template import (
+    Placeholder,
+    map_leaves,
+    placeholder,
+    placeholders,
+    with_placeholders,
+)
 from pipeline.study._measure_fields import at_arrays
 from pipeline.study._results._dataset import result_variables
 from pipeline.study._results._names import check_reducer_names, named_coords
@@ -51,12 +57,14 @@ class Sweep:
     def _lay_out(self, read_table: TableReader) -> None:
         study = self.study
         self.request = Request(study.measures, at_arrays(study.at), study.solver)
-        self._template = with_holes(with_nets(study.model, ("model",), study._origin), ("model",))
+        self._template = with_placeholders(
+            with_nets(study.model, ("model",), study._origin), ("model",)
+        )
         self._where = None if study.where is None else _condition(study.where)
         parameters = with_nets(study.parameters, ("parameters",), study._origin)
         self._space = Space(parameters, [self._template, self._where], read_table)
         self._grouper = Grouper(self._template, self._where, self._space)
-        self._samples = survey(self._grouper, self.request)
+        self._samples = sample_points(self._grouper, self.request)
         self._frame = Frame(list(self._samples.values()), self.request)
         self.dims, self.shape = self._space.dims, self._space.shape
         self.size = math.prod(self.shape)
@@ -160,7 +168,7 @@ class Sweep:
         data = [self._template, self._where, self._space.constants, cases]
         if "x" in self.own_coords or any(callable(leaf) for _, leaf in leaves(data)):
             return False
-        jumping = [found for found in holes(data) if _jumps(found.expression.term)]
+        jumping = [found for found in placeholders(data) if _jumps(found.expression.term)]
         return self.dims.index(dim) not in self._space.dims_of(jumping)
 
     def sample_models(self) -> list[Model]:
@@ -215,8 +223,8 @@ class Sweep:
         return shape, places, [s.start + s.step * at for s, at in zip(spans, within, strict=True)]
 
 
-def _condition(text: str) -> Hole:
-    found = hole(text, ("where",))
+def _condition(text: str) -> Placeholder:
+    found = placeholder(text, ("where",))
     expression = found.expression
     if expression.variables:
         name = min(expression.variables)

@@ -26,9 +26,9 @@ if [ -e "failed-$job" ]; then echo "$job|FAILED|NonZeroExitCode"; else echo "$jo
 """
 # The command, without its wait before it first speaks of missing workers.
 IMPATIENT = """
-from pipeline.runtime import _workforce
+from pipeline.runtime import _worker_monitor
 from pipeline.cli import main
-_workforce.FIRST_NOTICE_SECONDS = 0
+_worker_monitor.FIRST_NOTICE_SECONDS = 0
 main()
 """
 

@@ -15,7 +15,7 @@ from pipeline._errors import FieldPath, StudyError
 from pipeline._expressions import parse_expression
 from pipeline.study._files._csv_table import Column
 from pipeline.study._grid._parameters import Permutations, Sample
-from pipeline.study._grid._template import map_leaves, with_holes
+from pipeline.study._grid._template import map_leaves, with_placeholders
 
 ORDER_SEPARATOR = ">"
 # Names such as 007 and 2024-01, which would pass for arithmetic.
@@ -99,8 +99,8 @@ class _Row(Mapping[str, Any]):
 
 
 def parameter_value(data: Any, path: FieldPath) -> Any:
-    """A value as written, with numbers for text such as `1/3` and holes for expressions."""
-    return with_holes(map_leaves(data, _as_number, path), path)
+    """A value as written, with numbers for text such as `1/3` and placeholders for expressions."""
+    return with_placeholders(map_leaves(data, _as_number, path), path)
 
 
 def _as_number(path: FieldPath, value: Any) -> Any:

@@ -7,7 +7,7 @@ from pipeline._validation import Spec
 from pipeline.models._kinds._union import Model, parse_model
 from pipeline.study._files._plain import written_fields
 from pipeline.study._grid._space import Index, Point, Space
-from pipeline.study._grid._template import Hole, holes
+from pipeline.study._grid._template import Placeholder, placeholders
 
 MAX_REMEMBERED = 4096
 
@@ -39,7 +39,7 @@ class Binder:
 
 
 class _Part:
-    """A hole, or a container with a mapping or a hole somewhere in it."""
+    """A placeholder, or a container with a mapping or a placeholder somewhere in it."""
 
     def __init__(self, template: Any, path: FieldPath, space: Space, all_dims: list[int]) -> None:
         self.template = template
@@ -59,7 +59,7 @@ class _Part:
             key = tuple([point.index[position] for position in self.dims])
             if (typed := self.known.get(key)) is not None:
                 return typed
-        if isinstance(self.template, Hole):
+        if isinstance(self.template, Placeholder):
             value = self.template.fill(point)
         else:
             value = self.template.copy()
@@ -72,7 +72,7 @@ class _Part:
     def remember(self, key: Index, fields: dict[str, Any], model: Model) -> None:
         typed = _counterpart(model, self.path)
         if not isinstance(typed, Spec):
-            self.recurs = isinstance(self.template, Hole)
+            self.recurs = isinstance(self.template, Placeholder)
         elif written_fields(typed).keys() == fields.keys():
             if len(self.known) >= MAX_REMEMBERED:
                 self.known.clear()
@@ -81,8 +81,8 @@ class _Part:
 
 def _is_part(template: Any) -> bool:
     if isinstance(template, list):
-        return any(isinstance(item, dict) for item in template) or any(holes(template))
-    return isinstance(template, dict | Hole)
+        return any(isinstance(item, dict) for item in template) or any(placeholders(template))
+    return isinstance(template, dict | Placeholder)
 
 
 def _counterpart(typed: Any, path: FieldPath) -> Any:

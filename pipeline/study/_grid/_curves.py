@@ -13,7 +13,7 @@ from pipeline.solvers._request import Curve
 from pipeline.study._grid._axes import Rows
 from pipeline.study._grid._binding import Binder
 from pipeline.study._grid._space import Index, Point, Space
-from pipeline.study._grid._template import Hole, replaced
+from pipeline.study._grid._template import Placeholder, replaced
 
 # The shared model has a fixed load or rate, so that no value depends on its neighbours.
 _STAND_IN = {"load": 0.5, "rate": 1.0}
@@ -34,7 +34,7 @@ class Group(NamedTuple):
 
 
 class Grouper:
-    def __init__(self, template: Any, where: Hole | None, space: Space) -> None:
+    def __init__(self, template: Any, where: Placeholder | None, space: Space) -> None:
         self.space = space
         self.where = where
         self.whole = Binder(template, space)
@@ -136,7 +136,7 @@ class Grouper:
                 raise StudyError(f"expected true or false, found {value!r:.60}", ["where"])
 
 
-def _time_scale(template: Any) -> Hole | None:
+def _time_scale(template: Any) -> Placeholder | None:
     """The expression for `load` or, in a model without one, for the one Poisson stream's rate."""
     if not isinstance(template, dict):
         return None
@@ -146,13 +146,13 @@ def _time_scale(template: Any) -> Hole | None:
         stream = streams[0] if isinstance(streams, list) and len(streams) == 1 else streams
         if isinstance(stream, dict) and keyword(stream.get("kind")) == "poisson":
             found = stream.get("rate")
-    return found if isinstance(found, Hole) else None
+    return found if isinstance(found, Placeholder) else None
 
 
 def written_place(path: FieldPath, template: Any, space: Space, index: Index) -> FieldPath:
     """Where the value at `path` in the model was written, following a lone `$name` to its case."""
     for depth in range(1, len(path) + 1):
-        if isinstance(template, Hole):
+        if isinstance(template, Placeholder):
             name, *steps = template.expression.references[0]
             if not template.expression.is_reference:
                 return path

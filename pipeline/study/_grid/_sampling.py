@@ -20,7 +20,7 @@ SAMPLES = 8
 MAX_SAME_FAULT = 512
 
 
-def survey(grouper: Grouper, request: Request) -> dict[Index, Model]:
+def sample_points(grouper: Grouper, request: Request) -> dict[Index, Model]:
     """Some valid points, spread over the grid and the cases. With none, raises the usual fault."""
     found: dict[Index, Model] = {}
     faults: Counter[tuple[str, tuple]] = Counter()

@@ -14,7 +14,7 @@ from pipeline.study._files._csv_table import Column
 from pipeline.study._grid import _axes as axes
 from pipeline.study._grid._parameters import Cases, Permutations, Sample, Table
 from pipeline.study._grid._ranges import Range
-from pipeline.study._grid._template import Hole, filled, holes, references
+from pipeline.study._grid._template import Placeholder, filled, placeholders, references
 
 MAX_DIMS = 20
 MAX_POINTS = 10**10
@@ -25,7 +25,7 @@ TableReader = Callable[[str, Table, set[str]], dict[str, Column]]
 
 
 class Space:
-    """The parameters of a study. `users` is the data, with holes, that refers to them."""
+    """The parameters of a study. `users` is the data, with placeholders, that refers to them."""
 
     def __init__(self, parameters: Mapping[str, Any], users: Any, read: TableReader) -> None:
         self.constants: dict[str, Any] = {}
@@ -34,15 +34,17 @@ class Space:
             name: axis.values for name, axis in found.items() if isinstance(axis, axes.Labelled)
         }
         self._uses = {name: references(value) for name, value in self._templates.items()}
-        every_hole = list(holes([users, self._templates]))
+        all_placeholders = list(placeholders([users, self._templates]))
         for name, spec in parameters.items():
             if isinstance(spec, Table):
-                found[name] = axes.rows(read(name, spec, _fields(name, references(every_hole))))
+                found[name] = axes.rows(
+                    read(name, spec, _fields(name, references(all_placeholders)))
+                )
         self.axes = {name: axis for name, axis in found.items() if axis is not None}
         self.dims = tuple(self.axes)
         self.shape = tuple(len(axis.labels) for axis in self.axes.values())
         self.positions = {dim: position for position, dim in enumerate(self.dims)}
-        self._check(every_hole)
+        self._check(all_placeholders)
 
     def _axis(self, name: str, spec: Any) -> axes.Axis | None:
         path = ("parameters", name)
@@ -66,14 +68,14 @@ class Space:
             self.constants[name] = axes.parameter_value(spec, path)
         return None
 
-    def _check(self, every_hole: list[Hole]) -> None:
+    def _check(self, all_placeholders: list[Placeholder]) -> None:
         if len(self.dims) > MAX_DIMS or math.prod(self.shape) > MAX_POINTS:
             raise StudyError(
                 f"{math.prod(self.shape):,} points in {len(self.dims)} dimensions pass the limit "
                 f"of {MAX_POINTS:,} points or {MAX_DIMS} dimensions; use fewer values, or a sample",
                 ["parameters"],
             )
-        for found in every_hole:
+        for found in all_placeholders:
             for name, *steps in found.expression.references:
                 if name not in self.axes and name not in self.constants:
                     cause = unknown("parameter", name, [*self.axes, *self.constants])
@@ -127,7 +129,7 @@ class Space:
         try:
             return np.broadcast_to(self._at_once(expression, index), (count,))
         except (StudyError, RecursionError):
-            dims = self.dims_of(Hole(expression, ()))
+            dims = self.dims_of(Placeholder(expression, ()))
         codes = sum((index[p] * math.prod(self.shape[p + 1 :]) for p in dims), np.zeros(count, int))
         _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
         points = (Point(self, tuple(int(along[first]) for along in index)) for first in firsts)

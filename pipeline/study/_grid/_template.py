@@ -13,7 +13,7 @@ _MENTION = re.compile(r"\$(?:[^\W\d]|\{)")
 
 
 @dataclass(frozen=True)
-class Hole:
+class Placeholder:
     """An expression that stands at `path` in the study."""
 
     expression: Expression
@@ -39,16 +39,18 @@ def is_expression(value: Any) -> bool:
     return isinstance(value, str) and _MENTION.search(value) is not None
 
 
-def hole(text: str, path: FieldPath) -> Hole:
+def placeholder(text: str, path: FieldPath) -> Placeholder:
     try:
-        return Hole(parse_expression(text), path)
+        return Placeholder(parse_expression(text), path)
     except StudyError as error:
         raise under(path, error) from None
 
 
-def with_holes(data: Any, path: FieldPath) -> Any:
-    """Plain data with a `Hole` in place of each string that mentions a parameter."""
-    return map_leaves(data, lambda at, leaf: hole(leaf, at) if is_expression(leaf) else leaf, path)
+def with_placeholders(data: Any, path: FieldPath) -> Any:
+    """Plain data with a `Placeholder` in place of each string that mentions a parameter."""
+    return map_leaves(
+        data, lambda at, leaf: placeholder(leaf, at) if is_expression(leaf) else leaf, path
+    )
 
 
 def map_leaves(data: Any, change: Callable[[FieldPath, Any], Any], path: FieldPath = ()) -> Any:
@@ -64,15 +66,17 @@ def filled(template: Any, point: Mapping[str, Any]) -> Any:
         return {key: filled(item, point) for key, item in template.items()}
     if isinstance(template, list):
         return [filled(item, point) for item in template]
-    return template.fill(point) if isinstance(template, Hole) else template
+    return template.fill(point) if isinstance(template, Placeholder) else template
 
 
-def holes(template: Any) -> Iterator[Hole]:
-    return (leaf for _, leaf in leaves(template) if isinstance(leaf, Hole))
+def placeholders(template: Any) -> Iterator[Placeholder]:
+    return (leaf for _, leaf in leaves(template) if isinstance(leaf, Placeholder))
 
 
 def references(template: Any) -> set[Reference]:
-    return {reference for found in holes(template) for reference in found.expression.references}
+    return {
+        reference for found in placeholders(template) for reference in found.expression.references
+    }
 
 
 def replaced(data: Any, path: FieldPath, value: Any) -> Any:

@@ -17,7 +17,7 @@ _REMINDER_SECONDS = 300.0
 _ROUNDS_WITHOUT_PROGRESS = 3
 
 
-class Workforce:
+class WorkerMonitor:
     def __init__(self, client: Client, cluster: Cluster, progress: Progress) -> None:
         self._client, self._cluster, self._progress = client, cluster, progress
         # By address, of the workers that are connected.
