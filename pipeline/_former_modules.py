@@ -19,6 +19,7 @@ _MOVED = {
     "pipeline.models._shortest_queue": "models._kinds._shortest_queue",
     "pipeline.models._station": "models._components._station",
     "pipeline.study._approximate": "_api._approximate",
+    "pipeline.study._origin": "study._files._origin",
     "pipeline.study._parameters": "study._grid._parameters",
     "pipeline.study._ranges": "study._grid._ranges",
     "pipeline.study._series": "_api._series",

@@ -7,6 +7,7 @@ import pickle
 import pipeline
 from pipeline._former_modules import _MOVED
 from pipeline.models._kinds._union import parse_model
+from pipeline.study._loading import load_study
 from tests.solvers.helpers import line, station
 
 
@@ -18,13 +19,25 @@ def test_type_checkers_may_read_the_package():
     assert importlib.resources.files("pipeline").joinpath("py.typed").is_file()
 
 
-def test_a_pickle_that_names_former_modules_loads():
-    model = parse_model(line(station(0.5, 2), station(0.4)))
-    text = pickle.dumps(model, protocol=0)
+def with_former_modules(value):
+    text = pickle.dumps(value, protocol=0)
     for former, present in _MOVED.items():
         text = text.replace(f"cpipeline.{present}\n".encode(), f"c{former}\n".encode())
+    return text
+
+
+def test_a_pickle_that_names_former_modules_loads():
+    model = parse_model(line(station(0.5, 2), station(0.4)))
+    text = with_former_modules(model)
     assert b"pipeline.models._network\n" in text
     assert pickle.loads(text) == model
+
+
+def test_a_former_pickle_of_a_study_from_a_file_loads():
+    study = load_study("tandem-order")
+    text = with_former_modules(study)
+    assert b"pipeline.study._origin\n" in text
+    assert pickle.loads(text).model == study.model
 
 
 def test_every_former_module_imports():
