@@ -208,10 +208,10 @@ class _Parser:
         return Term("constant", value)
 
 
-def evaluate_term(term: Term) -> Any:
-    """The value of a term without names, or NaN."""
+def evaluate_term(term: Term, values: Values | None = None) -> Any:
+    """The value of a term, or NaN."""
     with np.errstate(all="ignore"):
-        return _closure(term)({})
+        return _closure(term)(values or {})
 
 
 def _closure(term: Term) -> _Node:

@@ -16,6 +16,11 @@ class Formula(NamedTuple):
     inputs: tuple[str, ...]
     finish: Callable[..., np.ndarray]
 
+    @property
+    def divides(self) -> bool:
+        """Whether it is the first input over the second."""
+        return self.finish in (_per, _per_admitted)
+
     def rewards(self) -> Iterator[str]:
         """Those that it needs where no flow has a closed form."""
         for name in self.inputs:

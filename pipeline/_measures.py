@@ -4,6 +4,7 @@ Nothing else lists measures. A method gives one if the model offers the rewards 
 or if the method knows its `observation` of a single queue.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -41,14 +42,35 @@ class Observation(NamedTuple):
     ]
 
 
+class Unit(NamedTuple):
+    """The power of time that a value is measured in, and the range that it must lie in."""
+
+    time_power: int = 0
+    lowest: float = 0.0
+    highest: float = math.inf
+
+
+PROBABILITY = Unit(highest=1.0)
+NUMBER = Unit()
+SIGNED_NUMBER = Unit(lowest=-math.inf)
+TIME = Unit(1)
+SQUARED_TIME = Unit(2)
+RATE = Unit(-1)
+
+
 @dataclass(frozen=True)
 class Measure:
-    """With the dimension `time` it is transient, and otherwise one of the steady state."""
+    """With the dimension `time` it is transient, and otherwise one of the steady state.
+
+    `trend` is 1 if it cannot fall along its last dimension, and -1 if it cannot rise.
+    """
 
     long_name: str
+    unit: Unit
     dims: tuple[str, ...] = ()
     formula: Formula | None = field(default=None, compare=False)
     observation: Observation | None = field(default=None, compare=False)
+    trend: int = 0
     is_derivative: bool = False
 
     @property
@@ -68,174 +90,225 @@ class Measure:
 
     def by_load(self) -> "Measure":
         long_name = f"derivative by load of the {self.long_name}"
-        return replace(self, long_name=long_name, is_derivative=True)
+        unit = Unit(self.unit.time_power, -math.inf)
+        return replace(self, long_name=long_name, unit=unit, trend=0, is_derivative=True)
 
 
 MEASURES = {
     "total_mean": Measure(
         "mean number of customers",
+        NUMBER,
         formula=mean("total_mean"),
         observation=Observation("number", "time", "mean"),
     ),
     "total_variance": Measure(
         "variance of the number of customers",
+        NUMBER,
         formula=variance("total_square", "total_mean"),
         observation=Observation("number", "time", "variance"),
     ),
     "p_empty": Measure(
         "probability of an empty system",
+        PROBABILITY,
         formula=mean("p_empty"),
         observation=Observation("number", "time", "p_zero"),
     ),
     "sojourn_mean": Measure(
         "mean time in the system",
+        TIME,
         formula=little("total_mean", ADMISSION_RATE),
         observation=Observation("sojourn", "arrival", "mean"),
     ),
     "total_pmf": Measure(
         "probability of n customers",
+        PROBABILITY,
         ("n",),
         formula=mean("total_pmf"),
         observation=Observation("number", "time", "pmf"),
     ),
     "total_tail": Measure(
         "probability of more than n customers",
+        PROBABILITY,
         ("n",),
         formula=mean("total_tail"),
         observation=Observation("number", "time", "tail"),
+        trend=-1,
     ),
     "queue_mean": Measure(
         "mean number at the queue",
+        NUMBER,
         ("queue",),
         formula=mean("queue_mean"),
         observation=Observation("number", "time", "mean"),
     ),
     "queue_variance": Measure(
         "variance of the number at the queue",
+        NUMBER,
         ("queue",),
         formula=variance("queue_square", "queue_mean"),
         observation=Observation("number", "time", "variance"),
     ),
     "utilization": Measure(
         "mean fraction of the servers that are busy",
+        PROBABILITY,
         ("queue",),
         formula=mean("utilization"),
         observation=Observation("busy_share", "time", "mean"),
     ),
     "throughput": Measure(
         "services completed per unit time",
+        RATE,
         ("queue",),
         formula=mean(COMPLETION_RATES),
         observation=Observation("completions", "time", "mean"),
     ),
     "queue_pmf": Measure(
         "probability of n customers at the queue",
+        PROBABILITY,
         ("queue", "n"),
         formula=mean("queue_pmf"),
         observation=Observation("number", "time", "pmf"),
     ),
     "queue_covariance": Measure(
         "covariance of the numbers at two queues",
+        SIGNED_NUMBER,
         ("queue", "other_queue"),
         formula=covariance("queue_product", "queue_mean"),
         observation=Observation("number", "time", "variance"),
     ),
     "queue_wait_mean": Measure(
         "mean wait for service at the queue",
+        TIME,
         ("queue",),
         formula=little("waiting", ENTRY_RATES),
         observation=Observation("wait", "arrival", "mean"),
     ),
     "wait_mean": Measure(
         "mean wait of a customer",
+        TIME,
         formula=little("total_waiting", ADMISSION_RATE),
         observation=Observation("wait", "arrival", "mean"),
     ),
     "wait_second_moment": Measure(
         "second moment of a customer's wait",
+        SQUARED_TIME,
         formula=customer_mean("wait_second_moment"),
         observation=Observation("wait", "arrival", "second_moment"),
     ),
     "p_no_delay": Measure(
         "probability that a customer does not wait",
+        PROBABILITY,
         formula=customer_mean("p_no_delay"),
         observation=Observation("wait", "arrival", "p_zero"),
     ),
     "virtual_wait_mean": Measure(
         "mean virtual wait",
+        TIME,
         formula=mean("virtual_wait_mean"),
         observation=Observation("wait", "time", "mean"),
     ),
     "virtual_wait_second_moment": Measure(
         "second moment of the virtual wait",
+        SQUARED_TIME,
         formula=mean("virtual_wait_second_moment"),
         observation=Observation("wait", "time", "second_moment"),
     ),
     "departure_mean": Measure(
         "mean number left behind by a departure",
+        NUMBER,
         observation=Observation("number", "departure", "mean"),
     ),
     "departure_variance": Measure(
         "variance of the number left behind by a departure",
+        NUMBER,
         observation=Observation("number", "departure", "variance"),
     ),
     "arrival_mean": Measure(
         "mean number that an arriving batch finds",
+        NUMBER,
         observation=Observation("number", "arrival", "mean"),
     ),
     "arrival_variance": Measure(
         "variance of the number that an arriving batch finds",
+        NUMBER,
         observation=Observation("number", "arrival", "variance"),
     ),
     "wait_cdf": Measure(
         "probability that a customer waits at most x",
+        PROBABILITY,
         ("x",),
         observation=Observation("wait", "arrival", "cdf"),
+        trend=1,
     ),
     "virtual_wait_cdf": Measure(
         "probability that the virtual wait is at most x",
+        PROBABILITY,
         ("x",),
         observation=Observation("wait", "time", "cdf"),
+        trend=1,
     ),
     "wait_quantile": Measure(
         "quantile of a customer's wait",
+        TIME,
         ("q",),
         observation=Observation("wait", "arrival", "quantile"),
+        trend=1,
     ),
     "departure_pmf": Measure(
         "probability that a departure leaves n behind",
+        PROBABILITY,
         ("n",),
         observation=Observation("number", "departure", "pmf"),
     ),
     "arrival_pmf": Measure(
         "probability that an arrival finds n customers",
+        PROBABILITY,
         ("n",),
         observation=Observation("number", "arrival", "pmf"),
     ),
-    "jobs_mean": Measure("mean number of unfinished jobs", formula=mean("jobs_mean")),
-    "tokens_mean": Measure("mean number of tokens", ("place",), formula=mean("tokens_mean")),
-    "p_place_empty": Measure(
-        "probability that the place is empty", ("place",), formula=mean("p_place_empty")
+    "jobs_mean": Measure("mean number of unfinished jobs", NUMBER, formula=mean("jobs_mean")),
+    "tokens_mean": Measure(
+        "mean number of tokens", NUMBER, ("place",), formula=mean("tokens_mean")
     ),
-    "firing_rate": Measure("firings per unit time", ("transition",), formula=mean("firing_rate")),
+    "p_place_empty": Measure(
+        "probability that the place is empty",
+        PROBABILITY,
+        ("place",),
+        formula=mean("p_place_empty"),
+    ),
+    "firing_rate": Measure(
+        "firings per unit time", RATE, ("transition",), formula=mean("firing_rate")
+    ),
     "transient_total_mean": Measure(
-        "mean number of customers at the time", ("time",), formula=mean("total_mean")
+        "mean number of customers at the time", NUMBER, ("time",), formula=mean("total_mean")
     ),
     "transient_p_empty": Measure(
-        "probability of an empty system at the time", ("time",), formula=mean("p_empty")
+        "probability of an empty system at the time",
+        PROBABILITY,
+        ("time",),
+        formula=mean("p_empty"),
     ),
     "busy_period_tail": Measure(
-        "probability that the busy period outlasts the time", ("time",), formula=mean(STILL_BUSY)
+        "probability that the busy period outlasts the time",
+        PROBABILITY,
+        ("time",),
+        formula=mean(STILL_BUSY),
+        trend=-1,
     ),
     "transient_total_tail": Measure(
         "probability of more than n customers at the time",
+        PROBABILITY,
         ("time", "n"),
         formula=mean("total_tail"),
+        trend=-1,
     ),
     "transient_queue_mean": Measure(
-        "mean number at the queue at the time", ("time", "queue"), formula=mean("queue_mean")
+        "mean number at the queue at the time",
+        NUMBER,
+        ("time", "queue"),
+        formula=mean("queue_mean"),
     ),
     "transient_tokens_mean": Measure(
-        "mean number of tokens at the time", ("time", "place"), formula=mean("tokens_mean")
+        "mean number of tokens at the time", NUMBER, ("time", "place"), formula=mean("tokens_mean")
     ),
 }

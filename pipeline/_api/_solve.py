@@ -53,8 +53,9 @@ def solve(
     serves them all. Further keywords are the other fields of a study's `solver`, such as
     `budget_seconds`.
 
-    The result has each measure with its `_error`, and `status`, `method` and `message`. A bad
-    model or call raises `StudyError`; an overloaded model is not bad, and is `unstable`.
+    The result has each measure with its `_error`, and `status`, `evidence`, `method` and
+    `message`. A bad model or call raises `StudyError`; an overloaded model is not bad, and is
+    `unstable`.
     """
     from pipeline.solvers._solve import solve_curves
 

@@ -13,7 +13,7 @@ from pipeline._commands._output import BROKEN, DONE, counted, say, say_fields
 from pipeline._errors import StudyError
 from pipeline._printing import describe_place, file_name
 from pipeline._replacing import output_file
-from pipeline._status import Status
+from pipeline._status import Status, describe_evidence
 from pipeline.reducers._apply import verdicts
 from pipeline.store._claim import is_claimed
 from pipeline.store._folder import folder_at
@@ -34,6 +34,7 @@ def show(location: str) -> int:
 def summarise(store: Store, tree: xr.DataTree, counts: Mapping[str, int]) -> None:
     attrs = store.attrs
     sizes = [f"{size:,} {dim}" for dim, size in zip(store.dims, store.grid.shape, strict=True)]
+    evidence = describe_evidence(store.count_evidence())
     say(": ".join(filter(None, [attrs["name"], attrs["description"]])))
     say_fields(
         {
@@ -41,6 +42,7 @@ def summarise(store: Store, tree: xr.DataTree, counts: Mapping[str, int]) -> Non
             "Points": f"{math.prod(store.grid.shape):,}" + f" ({' x '.join(sizes)})" * bool(sizes),
             "Measures": ", ".join(attrs["measures"]),
             "Status": ", ".join(f"{count:,} {name}" for name, count in counts.items() if count),
+            **({"Evidence": evidence} if evidence else {}),
             "Progress": _progress(store, counts),
         }
     )

@@ -17,6 +17,7 @@ import numpy as np
 from pipeline._formulas import Formula
 from pipeline.chains._moves import Move
 from pipeline.chains._reward_types import Reward
+from pipeline.chains._saturation import Saturation
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.chains._truncation import Truncation
 
@@ -24,7 +25,7 @@ from pipeline.chains._truncation import Truncation
 class Stability(Enum):
     STABLE = "stable"
     UNSTABLE = "unstable"
-    UNKNOWN = "unknown"  # only the solution can tell
+    UNKNOWN = "unknown"
 
 
 class Verdict(NamedTuple):
@@ -48,6 +49,14 @@ class Traffic(NamedTuple):
 
     load: float  # the bottleneck's utilisation
     critical_scale: float  # the factor on them that would overload the model, were nobody lost
+
+
+class Balance(NamedTuple):
+    """Equations that measures must satisfy: Σ weights[name] @ value = constant + scale × flow."""
+
+    weights: Mapping[str, np.ndarray]
+    constant: np.ndarray | float = 0.0
+    flow: np.ndarray | float = 0.0
 
 
 class Dynamics(ABC):
@@ -87,6 +96,10 @@ class Dynamics(ABC):
     def stability(self, scale: float) -> Verdict:
         """Whether there is a steady state when the arrival rates are multiplied by `scale`."""
 
+    def saturation(self, scale: float) -> Saturation | None:
+        """Where `stability` is unknown, the way to decide it."""
+        return None
+
     def for_transients(self) -> "Dynamics":
         """The dynamics with every state that the start can lead to, recurrent or not.
 
@@ -118,6 +131,29 @@ class Dynamics(ABC):
     def traffic(self) -> Traffic | None:
         """None for a model with no arrivals to scale."""
         return None
+
+    def time_unit(self) -> float:
+        """A time that is typical of the model, so that tolerances need no unit of their own."""
+        return 1.0
+
+    def reward_unit(self, name: str) -> float:
+        """A size that is typical of a reward whose unit only the user knows."""
+        return 1.0
+
+    def reward_range(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """The least and the greatest value that a reward can have in any state."""
+        return -np.inf, np.inf
+
+    def reward_ceiling(self, name: str, moves: float) -> np.ndarray | float | None:
+        """The largest size of a reward within so many moves of the start.
+
+        None vouches that it grows no faster than the level does.
+        """
+        return np.inf
+
+    def balances(self) -> Iterable[Balance]:
+        """What the steady state must satisfy, to check answers by."""
+        return ()
 
     def closed_forms(self) -> Mapping[str, Formula]:
         """Formulas that replace those of some of the `FLOWS`, by name."""

@@ -32,6 +32,13 @@ def transition_rates(chain: Chain, scale: float, augmented: bool = False) -> Rat
     return write_out(chain, slots._replace(rate=rate), 0, len(chain.cells))
 
 
+def arrival_rates(chain: Chain, augmented: bool = False) -> Rates:
+    """The derivative of `transition_rates` by the scale."""
+    slots = chain.slots
+    counted = (slots.role == Role.ARRIVAL) & (augmented | (slots.parent == NO_PARENT))
+    return write_out(chain, slots._replace(rate=slots.rate * counted), 0, len(chain.cells))
+
+
 def write_out(chain: Chain, slots: MoveTable, first_cell: int, end_cell: int) -> Rates:
     """The rates of these slots among the states of a run of cells, numbered from 0."""
     size = chain.grid.offset[end_cell] - chain.grid.offset[first_cell]

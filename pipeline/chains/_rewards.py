@@ -103,6 +103,31 @@ class RewardTable:
                 parts.append(sums[..., where][..., own])
         return np.concatenate(parts, axis=-1)
 
+    def absolute(self, vector: np.ndarray) -> np.ndarray:
+        """The columns as they would be if nothing cancelled."""
+        by_cell, by_state, _ = self.weights
+        sizes = np.abs(vector)
+        result = self.columns(self.sums(sizes))
+        masses = np.add.reduceat(sizes, self._offset[:-1])
+        result[: self.unbinned] = np.append(masses @ np.abs(by_cell), sizes @ np.abs(by_state))
+        return result
+
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value that each column has in any state."""
+        bins = len(self.poles) - self.unbinned
+        by_cell, by_state, _ = self.weights
+        return (
+            np.concatenate([by_cell.min(axis=0), by_state.min(axis=0), np.zeros(bins)]),
+            np.concatenate([by_cell.max(axis=0), by_state.max(axis=0), np.ones(bins)]),
+        )
+
+    def in_columns(self, by_name: Mapping[str, np.ndarray | float]) -> np.ndarray:
+        """The inverse of `by_name`, for numbers that may be alike for all of a reward's columns."""
+        parts = [
+            np.broadcast_to(by_name[name], shape).ravel() for name, shape in self._shapes.items()
+        ]
+        return np.concatenate([np.empty(0), *parts])
+
     def by_name(self, columns: np.ndarray) -> dict[str, np.ndarray]:
         """Split the last axis of `columns` among the rewards, each in its own shape."""
         result, first = {}, 0

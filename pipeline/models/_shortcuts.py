@@ -13,11 +13,13 @@ from enum import Enum, auto
 class Shortcut(Enum):
     CHAIN = auto()  # the dynamics' cells, phases, moves, labels and rewards describe it
     REGIMES = auto()  # `regimes` tells apart all cells that move differently
-    OFFERED_LOAD = auto()  # the kind's rule on offered loads decides stability
+    OFFERED_LOAD = auto()  # the kind's rules on offered loads and saturated queues decide stability
     ALL_SERVED = auto()  # everyone who joins a queue is served there
     NO_LOSS = auto()  # and nobody is turned away either
     WORK_CONSERVING = auto()  # a busy station works at one rate, however long its queue
+    UTILISATION_LAW = auto()  # throughput is the busy servers over the mean service time
     UNIMODAL = auto()  # the chain is not metastable
+    HOMOGENEOUS = auto()  # cells are lengths that fall one at a time, and long queues move alike
     SERIES = auto()  # the chain has a power series, and `series` knows its thresholds
     NO_OVERTAKING = auto()  # all customers leave each queue in the order of their arrival
     WAIT_REWARDS = auto()  # the state that an arrival finds decides its wait
@@ -31,7 +33,7 @@ AllowLists = Mapping[Shortcut, frozenset[str]]
 NO_OPTIONS: frozenset[str] = frozenset()
 
 # Each list is written out, so that allowing an option for one shortcut allows it for no other.
-FOR_STATIONS: AllowLists = {
+FOR_COUPLED: AllowLists = {
     Shortcut.CHAIN: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.REGIMES: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.OFFERED_LOAD: frozenset({"servers", "first_service", "capacity"}),
@@ -41,8 +43,20 @@ FOR_STATIONS: AllowLists = {
     Shortcut.UNIMODAL: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.SERIES: frozenset({"servers", "first_service", "capacity"}),
 }
-FOR_NETWORK: AllowLists = {**FOR_STATIONS, Shortcut.APPROXIMATIONS: frozenset({"servers"})}
-FOR_FORK_JOIN: AllowLists = {**FOR_STATIONS, Shortcut.NO_OVERTAKING: frozenset({"first_service"})}
+FOR_STATIONS: AllowLists = {
+    **FOR_COUPLED,
+    Shortcut.UTILISATION_LAW: frozenset({"servers", "capacity"}),
+}
+FOR_NETWORK: AllowLists = {
+    **FOR_STATIONS,
+    Shortcut.HOMOGENEOUS: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.APPROXIMATIONS: frozenset({"servers"}),
+}
+FOR_FORK_JOIN: AllowLists = {
+    **FOR_STATIONS,
+    Shortcut.HOMOGENEOUS: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.NO_OVERTAKING: frozenset({"first_service"}),
+}
 FOR_QUEUE: AllowLists = {
     **FOR_NETWORK,
     Shortcut.WAIT_REWARDS: frozenset({"servers", "first_service", "capacity"}),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline._status import Status
+from pipeline._status import Evidence, Status, describe_evidence, is_evidence
 from pipeline.reducers._core._blockwise import piece_regions
 from pipeline.reducers._verdicts._wording import assignments
 
@@ -25,14 +25,17 @@ class ProblemPoint(NamedTuple):
 
 class StatusSummary(NamedTuple):
     counts: dict[str, int]
+    evidence: str
     methods: dict[str, int]
     problems: list[ProblemPoint]
     unlisted: int
 
 
 def status_summary(data: xr.Dataset) -> StatusSummary:
-    data, dims = data[["status", "method", "message"]], data["status"].dims
-    counts = np.zeros(len(Status), dtype=int)
+    has_evidence = "evidence" in data and is_evidence(data["evidence"].attrs)
+    data = data[["status", "method", "message", *["evidence"] * has_evidence]]
+    dims = data["status"].dims
+    counts, evidence = np.zeros(len(Status), dtype=int), np.zeros(len(Evidence), dtype=int)
     methods: Counter[str] = Counter()
     # By their indices in the grid, since pieces do not come in the order of the points.
     rows: dict[Status, dict[tuple[int, ...], ProblemPoint]] = {status: {} for status in _TROUBLES}
@@ -40,6 +43,8 @@ def status_summary(data: xr.Dataset) -> StatusSummary:
         block = data.isel(region).compute()
         codes, corner = block["status"].values, [region[dim].start for dim in dims]
         counts += np.bincount(codes.ravel(), minlength=len(Status))
+        if has_evidence:
+            evidence += np.bincount(block["evidence"].values.ravel(), minlength=len(Evidence))
         # A method's details, such as its order, follow its name in brackets.
         for text, count in Counter(block["method"].values.ravel().tolist()).items():
             methods[text.split(" (")[0]] += count
@@ -50,6 +55,7 @@ def status_summary(data: xr.Dataset) -> StatusSummary:
     problems = [problem for found in rows.values() for problem in found.values()]
     return StatusSummary(
         {status.name.lower(): int(counts[status]) for status in Status if counts[status]},
+        describe_evidence(evidence),
         {method: count for method, count in methods.most_common() if method},
         problems,
         int(counts[list(_TROUBLES)].sum()) - len(problems),

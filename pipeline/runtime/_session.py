@@ -38,7 +38,9 @@ class Session:
             warm_up(model, self.sweep.request)
 
     def solve(self, region: Region, wanted: np.ndarray) -> Chunk:
-        return result_arrays(self.sweep.solve_region(region, None if wanted.all() else wanted))
+        return result_arrays(
+            self.sweep.solve_region(region, None if wanted.all() else wanted), self.sweep.variables
+        )
 
     def reduce(self, store: Store, name: str) -> tuple[Documents, list[Subgraph]]:
         """Write a reducer's group, but for its lazy variables, which the subgraphs will write."""

@@ -4,31 +4,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline._status import SMALLEST_SCALE
+from pipeline._status import Evidence
+from pipeline.solvers._consistency import Consistency
 from pipeline.solvers._method import Estimate, Finding, Obstacle
+from pipeline.solvers._tolerance import Tolerance
 
-
-def excess_of(
-    values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray], tolerance: float
-) -> np.ndarray:
-    """For each point, the largest ratio of an error to what the tolerance allows."""
-    ratios = [
-        (errors[name] / np.maximum(np.abs(value), SMALLEST_SCALE)).reshape(len(value), -1)
-        for name, value in values.items()
-    ]
-    worst = np.concatenate(ratios, axis=1).max(axis=1) / tolerance
-    finite = np.isfinite(np.concatenate([v.reshape(len(v), -1) for v in values.values()], axis=1))
-    return np.where(finite.all(axis=1) & (worst >= 0), worst, np.inf)
+_CONTRADICTED = "gave values that cannot all be true; try another solver.method"
 
 
 class BestEstimates:
-    """Keeps, for each point, the answer that is nearest to the tolerance."""
+    """Keeps, for each point, the answer that is nearest to the tolerance once it is checked."""
 
-    def __init__(self, count: int, shapes: Mapping[str, tuple[int, ...]], tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(
+        self,
+        count: int,
+        shapes: Mapping[str, tuple[int, ...]],
+        tolerance: Tolerance,
+        check: Consistency,
+    ) -> None:
+        self._tolerance, self._check = tolerance, check
         self.values = {name: np.full((count, *own), np.nan) for name, own in shapes.items()}
         self.errors = {name: np.full((count, *own), np.nan) for name, own in shapes.items()}
         self.excess = np.full(count, np.inf)
+        self.evidence = np.full(count, Evidence.NONE, dtype=np.int8)
         self.answered = np.zeros(count, dtype=bool)
         self.unstable = np.zeros(count, dtype=bool)
         self.instability: dict[int, str] = {}
@@ -47,19 +45,28 @@ class BestEstimates:
 
     def _offer(self, estimate: Estimate) -> None:
         """Take the answers that are no worse than those held."""
-        points, values, errors, method, excess = estimate
-        if excess is None:
-            excess = excess_of(values, errors, self.tolerance)
+        points, method = estimate.points, estimate.method
+        values, errors, contradicted = self._check(points, estimate.values, estimate.errors)
+        excess = self._tolerance.excess(values, errors)
+        evidence = np.where(np.isfinite(excess), estimate.evidence, Evidence.NONE)
         better = excess <= self.excess[points]
+        if not np.isfinite(excess).all():
+            self._note(Obstacle(points[contradicted], f"{method.split(' (')[0]} {_CONTRADICTED}"))
+            # Of answers with unknown errors, one that has all its values is the better.
+            known = np.array([_known_values(values, at) for at in range(len(points))])
+            held = np.array([_known_values(self.values, at) for at in points.tolist()])
+            better &= np.isfinite(excess) | (known >= np.maximum(held, 1))
         taken = points[better]
         for name in self.values:
             self.values[name][taken] = values[name][better]
             self.errors[name][taken] = errors[name][better]
-        self.excess[taken], self.answered[taken], self.method[taken] = excess[better], True, method
+        self.excess[taken], self.evidence[taken] = excess[better], evidence[better]
+        self.answered[taken], self.method[taken] = True, method
 
     def _note(self, obstacle: Obstacle) -> None:
         if obstacle.is_instability:
             self.unstable[obstacle.points], self.method[obstacle.points] = True, ""
+            self.evidence[obstacle.points] = Evidence.NONE
             self.instability |= dict.fromkeys(obstacle.points.tolist(), obstacle.text)
             for held in (*self.values.values(), *self.errors.values()):
                 held[obstacle.points] = np.nan
@@ -67,3 +74,7 @@ class BestEstimates:
         for point in obstacle.points.tolist():
             given = self.advice.setdefault(point, [])
             given += [obstacle.text] * (obstacle.text not in given)
+
+
+def _known_values(values: Mapping[str, np.ndarray], point: int) -> int:
+    return sum(int(np.count_nonzero(~np.isnan(value[point]))) for value in values.values())

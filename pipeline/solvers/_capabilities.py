@@ -76,8 +76,8 @@ def _unsupported(model: Model, choice: str, name: str, index: int) -> StudyError
     base, path = name.removesuffix(LOAD_DERIVATIVE), ("measures", index)
     if base in available:
         return StudyError(
-            f"{base} has no power series in the load for this model; the sensitivity reducer "
-            "gives derivatives by differences",
+            f"a {model.kind} model has no load to differentiate {base} by; the sensitivity "
+            "reducer gives derivatives by any parameter",
             path,
         )
     if base not in MEASURES:

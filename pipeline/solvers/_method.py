@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pipeline._measures import Measure
+from pipeline._status import Evidence
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Cost, Request
@@ -17,10 +18,11 @@ class Rank(IntEnum):
     """When an attempt is made, relative to those of all methods."""
 
     SPECIALISED = 0  # made for this very kind of problem
-    QUICK = 1  # general, and sure to be quick here
-    LIKELY = 2  # likely to be the cheapest general way
-    FALLBACK = 3
-    LAST_RESORT = 4  # not made at all where some attempt ranks before `LIKELY`
+    PROOF = 1  # only because the user has asked for a bound
+    QUICK = 2  # general, and sure to be quick here
+    LIKELY = 3  # likely to be the cheapest general way
+    FALLBACK = 4
+    LAST_RESORT = 5  # not made at all where some attempt is specialised or quick
 
 
 class Attempt(NamedTuple):
@@ -38,25 +40,28 @@ class Measured(NamedTuple):
 
     values: dict[str, np.ndarray]
     errors: dict[str, np.ndarray]
+    evidence: Evidence = Evidence.ESTIMATE
 
 
 class Estimate(NamedTuple):
     """Values and absolute errors by measure, with a first axis over `points`.
 
-    `method` is stored with them. Estimates are ranked by `excess`, the largest ratio of an error
-    to what the tolerance allows; a method gives it only to rank errors that it cannot vouch for.
+    `method` is stored with them, and `evidence` says what the errors rest on.
     """
 
     points: np.ndarray
     values: Mapping[str, np.ndarray]
     errors: Mapping[str, np.ndarray]
     method: str
-    excess: np.ndarray | None = None
+    evidence: Evidence = Evidence.ESTIMATE
 
     @classmethod
     def of_point(cls, point: int, measured: Measured, method: str) -> "Estimate":
-        values, errors = ({k: np.asarray(v)[None] for k, v in part.items()} for part in measured)
-        return cls(np.array([point]), values, errors, method)
+        values, errors = (
+            {k: np.asarray(v)[None] for k, v in part.items()}
+            for part in (measured.values, measured.errors)
+        )
+        return cls(np.array([point]), values, errors, method, measured.evidence)
 
 
 class Obstacle(NamedTuple):
@@ -117,9 +122,12 @@ class PointMethod(Method):
     def solve(
         self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str
     ) -> Iterator[Finding]:
-        points = ((problem, scale) for problem in problems for scale in problem.scales.tolist())
-        for point, (problem, scale) in enumerate(points):
+        for point, (problem, scale) in enumerate(each_point(problems)):
             yield from self.solve_point(problem, scale, point, request, budget)
+
+
+def each_point(problems: Sequence[Problem]) -> Iterator[tuple[Problem, float]]:
+    return ((problem, scale) for problem in problems for scale in problem.scales.tolist())
 
 
 def chain_refusal(problem: Problem, measure: Measure) -> str | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline._measures import LOAD_DERIVATIVE, Measure
-from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._dynamics import Dynamics, Verdict
 from pipeline.solvers._request import Curve
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ class Problem:
 
     def __init__(self, curve: Curve) -> None:
         self._curve, self.model = curve, curve.model
+        # By scale, those that took a solve to reach.
+        self.verdicts: dict[float, Verdict] = {}
 
     def __len__(self) -> int:
         return len(self._curve)
@@ -29,6 +31,7 @@ class Problem:
             return self
         model, loads, rates = self.model, self._curve.loads, self._curve.rates
         part = Problem(Curve(model, *(v if v is None else v[points] for v in (loads, rates))))
+        part.verdicts = self.verdicts
         if "dynamics" in vars(self):
             part.dynamics = self.dynamics
         return part
@@ -42,6 +45,9 @@ class Problem:
     def dynamics(self) -> Dynamics:
         """It has states and moves only if there is no `chain_refusal`."""
         return self.model._dynamics()
+
+    def stability(self, scale: float) -> Verdict:
+        return self.verdicts.get(scale) or self.dynamics.stability(scale)
 
     @cached_property
     def chain_refusal(self) -> str | None:

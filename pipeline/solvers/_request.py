@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pipeline._status import Status
+from pipeline._status import Evidence, Status
 from pipeline._validation import KEYWORD, Number, Positive, Spec
 from pipeline.solvers._registry import Choice
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pipeline.models._kinds._union import Model
 
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
-SOLVER_REVISION = 1
+SOLVER_REVISION = 2
 
 _Transformation = Literal["auto", "load", "size", "feedback", "paper"]
 
@@ -25,6 +25,8 @@ class Solver(Spec):
 
     method: Annotated[Choice, KEYWORD] = "auto"
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.1)] = 1e-6
+    relative_down_to: Annotated[Number, Field(ge=0, le=1e-3)] = 1e-3
+    prove: bool = False
     transformation: Annotated[_Transformation, KEYWORD] = "auto"
     budget_seconds: Positive = 60.0
     budget_gigabytes: Positive = 4.0
@@ -87,6 +89,7 @@ class Answers:
     values: dict[str, np.ndarray]
     errors: dict[str, np.ndarray]
     status: np.ndarray
+    evidence: np.ndarray
     method: np.ndarray
     message: np.ndarray
 
@@ -96,6 +99,7 @@ class Answers:
             values={name: np.full(points + own, np.nan) for name, own in shapes.items()},
             errors={name: np.full(points + own, np.nan) for name, own in shapes.items()},
             status=np.full(points, Status.PENDING, dtype=np.int8),
+            evidence=np.full(points, Evidence.NONE, dtype=np.int8),
             method=np.full(points, "", dtype=object),
             message=np.full(points, "", dtype=object),
         )

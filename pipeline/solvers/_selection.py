@@ -20,7 +20,7 @@ class Part(NamedTuple):
         """In the sequence in which to make them."""
         offered = [(m, each) for m in self.methods for each in m.attempts(problem, self.request)]
         offered.sort(key=lambda pair: pair[1].rank)
-        if offered and offered[0][1].rank < Rank.LIKELY:
+        if any(attempt.rank in (Rank.SPECIALISED, Rank.QUICK) for _, attempt in offered):
             return [pair for pair in offered if pair[1].rank is not Rank.LAST_RESORT]
         return offered
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pipeline._clock import solver_seconds
 from pipeline._errors import StudyError
 from pipeline._status import Status
 from pipeline.chains._dynamics import Stability, TooLarge
@@ -12,11 +13,14 @@ from pipeline.models._kinds._union import Model
 from pipeline.solvers._best_estimates import BestEstimates
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._capabilities import check_request, own_shapes
+from pipeline.solvers._consistency import Consistency
 from pipeline.solvers._method import Finding, Method, Obstacle
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._registry import methods_for
-from pipeline.solvers._request import Answers, Curve, Request, Unsolvable
+from pipeline.solvers._request import Answers, Curve, Request, Solver, Unsolvable
 from pipeline.solvers._selection import Part, split_request
+from pipeline.solvers._stability import settle_stability
+from pipeline.solvers._tolerance import Tolerance
 
 logger = logging.getLogger(__name__)
 
@@ -44,9 +48,14 @@ def warm_up(model: Model, request: Request) -> None:
     solve_curves([Curve(model)], Request(request.measures, at, brief))
 
 
-def _no_estimates(count: int, request: Request, answers: Answers) -> BestEstimates:
+def _no_estimates(
+    problem: Problem, request: Request, answers: Answers, is_batch: bool = False
+) -> BestEstimates:
+    """For the problem's points or, with `is_batch`, for all those of `answers`."""
     shapes = {name: answers.values[name].shape[1:] for name in request.measures}
-    return BestEstimates(count, shapes, request.solver.tolerance)
+    tolerance = Tolerance.of(problem, request, is_batch)
+    check = Consistency(problem, request, tolerance, is_batch)
+    return BestEstimates(len(answers.status if is_batch else problem), shapes, tolerance, check)
 
 
 def _solve_together(problems: Sequence[Problem], request: Request, answers: Answers) -> None:
@@ -56,7 +65,7 @@ def _solve_together(problems: Sequence[Problem], request: Request, answers: Answ
         if method.batch_variant is not None:
             budget = Budget.of(request.solver)
             for finding in method.solve(problems, request, budget, method.batch_variant):
-                best = best or _no_estimates(len(answers.status), request, answers)
+                best = best or _no_estimates(problems[0], request, answers, is_batch=True)
                 best.take(finding)
     if best is not None:
         done = np.flatnonzero(best.excess <= 1)
@@ -64,6 +73,7 @@ def _solve_together(problems: Sequence[Problem], request: Request, answers: Answ
             answers.values[name][done] = best.values[name][done]
             answers.errors[name][done] = best.errors[name][done]
         answers.status[done], answers.method[done] = Status.OK, best.method[done]
+        answers.evidence[done] = best.evidence[done]
 
 
 def _solve_or_blame(
@@ -84,19 +94,21 @@ def _solve_or_blame(
         answers.status[places], answers.message[places] = Status.FAILED, cause
     else:
         answers.status[places] = Status.OK
+        answers.evidence[places] = np.minimum.reduce([best.evidence for best in found])
         for best in found:
             _record(best, answers, places)
 
 
 def _solve_part(problem: Problem, part: Part, answers: Answers) -> BestEstimates:
     """Make each attempt on the points that those before it have left open."""
-    solver, best = part.request.solver, _no_estimates(len(problem), part.request, answers)
-    if not part.is_transient:
-        for instability in _instabilities(problem):
-            best.take(instability)
-    attempts = [] if best.unstable.all() else part.attempts(problem)
+    solver = part.request.solver
     # Each point has the whole budget, of which a shared solve uses the same part for all.
     spent = np.zeros(len(problem))
+    instabilities = [] if part.is_transient else list(_instabilities(problem, solver, spent))
+    best = _no_estimates(problem, part.request, answers)
+    for instability in instabilities:
+        best.take(instability)
+    attempts = [] if best.unstable.all() else part.attempts(problem)
     for position, (method, attempt) in enumerate(attempts, start=1):
         points = best.open_points()
         if not len(points):
@@ -113,12 +125,15 @@ def _solve_part(problem: Problem, part: Part, answers: Answers) -> BestEstimates
     return best
 
 
-def _instabilities(problem: Problem) -> Iterator[Obstacle]:
-    dynamics, scales = problem.dynamics, problem.scales
-    if dynamics.stability(scales.max()).stability is Stability.STABLE:
-        return
-    for point, scale in enumerate(scales.tolist()):
-        stability, reason = dynamics.stability(scale)
+def _instabilities(problem: Problem, solver: Solver, spent: np.ndarray) -> Iterator[Obstacle]:
+    """It adds to `spent` the seconds that each point takes."""
+    began, scales = solver_seconds(), problem.scales
+    is_stable = problem.dynamics.stability(scales.max()).stability is Stability.STABLE
+    spent += min(solver_seconds() - began, solver.budget_seconds / 2)
+    for point, scale in enumerate([] if is_stable else scales.tolist()):
+        budget = Budget.of(solver).part(0.5)
+        stability, reason = settle_stability(problem, scale, budget)
+        spent[point] += min(budget.used, 1) * solver.budget_seconds / 2
         if stability is Stability.UNSTABLE:
             yield Obstacle(np.array([point]), reason, is_instability=True)
 

@@ -15,7 +15,14 @@ from pipeline.store._folder import Folder
 from pipeline.store._grid import Grid
 from pipeline.store._groups import Variable, write_variables
 from pipeline.store._reuse import keys_of, short_digest
-from pipeline.store._root import DOCUMENT, FORMAT_VERSION, KEYS_FILE, coordinate_attrs, to_json
+from pipeline.store._root import (
+    DOCUMENT,
+    FORMAT_VERSION,
+    KEYS_FILE,
+    STATUS,
+    coordinate_attrs,
+    to_json,
+)
 from pipeline.store._spelling import Ranks
 from pipeline.store._store import Store
 from pipeline.study._results._dataset import own_coordinate_attrs
@@ -80,7 +87,7 @@ def create_store(
         "fingerprint": sweep.fingerprint,
         "basis": sweep.basis,
         "measures": list(sweep.layout),
-        "labels": [name for name, variable in sweep.variables.items() if variable.dtype is object],
+        "labels": [n for n, v in sweep.variables.items() if v.dtype is not float and n != STATUS],
         "versions": versions(),
         "started": now(),
         "reducers": {},

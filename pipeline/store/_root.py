@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pipeline._errors import StudyError
+from pipeline._status import is_evidence
 from pipeline.store._array import Array, has_own_encoding, plain
 from pipeline.store._folder import Folder
 
@@ -126,6 +127,10 @@ def _inferred_attrs(attrs: dict[str, Any], listed: Documents, folder: Folder) ->
             "name": folder.split()[1],
             **dict.fromkeys(("description", "fingerprint", "basis"), ""),
             "measures": [name for name in arrays if f"{name}_error" in arrays],
+            "labels": [
+                *_FIRST_LABELS,
+                *(n for n, a in arrays.items() if is_evidence(a["attributes"])),
+            ],
             "reducers": dict.fromkeys((path for path in reducers if "/" not in path), ""),
         }
     variables = variable_names(attrs)

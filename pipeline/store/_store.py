@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._status import Status
+from pipeline._status import Evidence, Status, is_evidence
 from pipeline.store._array import Array, plain
 from pipeline.store._folder import Folder
 from pipeline.store._grid import ChunkIndex, Grid, region_shape
@@ -121,6 +121,8 @@ class Store:
         if name == "message":
             return bool(np.isin(status, [Status.PENDING, Status.OK, Status.SKIPPED]).all())
         valued = [Status.OK, Status.INEXACT]
+        if is_evidence(self.arrays[name].attrs):
+            valued = [Status.OK]
         if "time" in self.arrays[name].dims:
             valued.append(Status.UNSTABLE)
         return not np.isin(status, valued).any()
@@ -140,15 +142,21 @@ class Store:
         """The status of each chunk that has all its files."""
         indices = self.written_indices(STATUS)
         written = {name: self.written_indices(name) for name in self.arrays} if indices else {}
+        for index, status in self._readable_chunks(STATUS, indices):
+            if all(
+                index in found or self.is_blank(name, status) for name, found in written.items()
+            ):
+                yield index, status
+
+    def _readable_chunks(
+        self, name: str, indices: set[ChunkIndex]
+    ) -> Iterator[tuple[ChunkIndex, np.ndarray]]:
         remaining = iter(sorted(indices))
         while batch := list(islice(remaining, _CHUNKS_READ_AT_ONCE)):
-            contents = self.folder.read_many([self.path(STATUS, index) for index in batch])
+            contents = self.folder.read_many([self.path(name, index) for index in batch])
             for index, content in zip(batch, contents, strict=True):
-                status = self.arrays[STATUS].decode(content, index)
-                if status is not None and all(
-                    index in found or self.is_blank(name, status) for name, found in written.items()
-                ):
-                    yield index, status
+                if (values := self.arrays[name].decode(content, index)) is not None:
+                    yield index, values
 
     def written_indices(self, name: str) -> set[ChunkIndex]:
         """The chunks for which a variable has a file."""
@@ -171,6 +179,14 @@ class Store:
                 pending[number] = lacking[index]
         counts[Status.PENDING] = sum(pending.values())
         return PointCounts({s.name.lower(): int(counts[s]) for s in Status}, pending)
+
+    def count_evidence(self) -> np.ndarray:
+        """How many written points have each code of `Evidence`."""
+        counts = np.zeros(len(Evidence), dtype=np.int64)
+        if "evidence" in self.arrays and is_evidence(self.arrays["evidence"].attrs):
+            for _, codes in self._readable_chunks("evidence", self.written_indices(STATUS)):
+                counts += np.bincount(codes.reshape(-1), minlength=len(Evidence))
+        return counts
 
 
 def find_store(folder: Folder) -> Store | None:

@@ -72,7 +72,9 @@ class Sweep:
         self.curve_dim = self._grouper.curve_dim()
         self.layout, self.own_coords = self._frame.layout, self._frame.coords
         self.own_shapes = self._frame.shapes
-        self.variables = result_variables(self.dims, self.layout, self.load_parameter)
+        columns = [name for _, name, _ in self._space.coords()]
+        taken = [*self._space.axes, *self._space.constants, *columns, *study.reducers]
+        self.variables = result_variables(self.dims, self.layout, self.load_parameter, taken)
         self.coords = named_coords(self._space, self.variables, self.own_coords)
 
     def _check_reducers(self) -> None:

@@ -39,7 +39,10 @@ def test_from_a_bundled_study_to_a_report(tmp_path):
     assert "slow>fast" in first.out
     assert first.out == second.out == qstudy("show", "tandem-order.zarr").out
     assert qstudy("report", "tandem-order.zarr", "-o", "out.html").status == 0
-    assert "slow&gt;fast" in (tmp_path / "out.html").read_text()
+    page = (tmp_path / "out.html").read_text()
+    assert "slow&gt;fast" in page
+    assert re.search(r"Evidence:? +162 estimate", first.out)
+    assert "Evidence for the errors: 162 estimate." in page
 
 
 def test_a_variant_gets_its_own_store_and_csv_holds_its_values(tmp_path):

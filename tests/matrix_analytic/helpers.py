@@ -1,7 +1,6 @@
 import numpy as np
 
 from pipeline._measures import MEASURES
-from pipeline._status import SMALLEST_SCALE
 from pipeline.models._kinds._queue import Queue
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._capabilities import available_measures
@@ -28,7 +27,7 @@ def solve(model, measures=None, tolerance=1e-6, **at):
 
 
 def assert_accurate(estimate, name, tolerance=1e-6):
-    allowed = tolerance * np.maximum(np.abs(estimate.values[name]), SMALLEST_SCALE)
+    allowed = tolerance * np.maximum(np.abs(estimate.values[name]), 1e-3)
     assert np.all(estimate.errors[name] <= allowed), (name, estimate.errors[name] / allowed)
 
 

@@ -115,7 +115,11 @@ def test_counting_the_steps_of_a_wait_agrees_with_its_transform(monkeypatch, cap
     model = {"arrivals": BURSTY | {"batch": [0.5, 0.5]}, "service": service, "servers": 3}
     model |= {"load": 0.6, "capacity": capacity}
     results = []
-    for overhead in (np.inf, -np.inf):
+    # Transforms by doubling; transforms from the steps; and the steps with no inversion.
+    for overhead, affordable in [(np.inf, 0), (-np.inf, 0), (0, 1e12)]:
         monkeypatch.setattr(_waits, "_STEP_OVERHEAD", overhead)
+        monkeypatch.setattr(_waits, "_AFFORDABLE", affordable)
         results.append(solve(model, ["wait_cdf", "virtual_wait_cdf"]))
-    assert_agree(*results)
+    assert_agree(results[0], results[1])
+    assert_agree(results[0], results[2])
+    assert results[0].evidence == results[1].evidence < results[2].evidence

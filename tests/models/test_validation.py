@@ -100,7 +100,7 @@ def test_kinds_that_place_their_own_arrivals(kind):
         ("wait_cdf", {}, "does not support wait_cdf; it supports total_mean, "),
         ("total_pmf", {}, "needs points for n"),
         ("total_mean", {"method": "matrix_analytic"}, "cannot give total_mean"),
-        ("total_mean_load_derivative", {"method": "direct"}, "need psa"),
+        ("total_mean_load_derivative", {"transformation": "size"}, "need load"),
     ],
 )
 def test_bad_request(measure, options, words):

@@ -153,6 +153,25 @@ def test_the_error_of_differences_covers_the_truth(name):
     assert all(covered)
 
 
+@pytest.mark.parametrize("step", [0.4, 0.2, 0.1, 0.05, 0.02, 0.005, 0.0005])
+@pytest.mark.parametrize("shift", [0, 0.1, 0.3, 0.5, 0.8])
+def test_at_a_knee_the_error_holds_or_is_unknown(step, shift):
+    """The mean wait of M/M/100/300 rises from 0 to 2 within a few per cent of load 1."""
+
+    def wait(loads):
+        n = np.arange(301)
+        weights = np.cumprod(np.where(n, 100 * loads[:, None] / np.clip(n, 1, 100), 1), axis=1)
+        return weights @ np.maximum(n - 100, 0) / (100 * loads * weights[:, :-1].sum(axis=1))
+
+    for first, last in [(-2, 4), (-1, 4), (-2, 1), (-0.8 / step, 0.8 / step)]:
+        loads = 1 + step * (np.arange(first, last + 1) + shift)
+        data = results(1e-9, wait_mean=grid(load=loads).copy(data=wait(loads)))
+        found = sensitivity(data, measure="wait_mean")
+        miss = abs(found["derivative"] - wait(loads + 1e-20j).imag * 1e20)
+        assert (miss <= found["derivative_error"]).all()
+        assert step > 0.001 or (found["derivative_error"] < 1).all()
+
+
 def test_on_a_coarse_grid_the_chords_bound_the_error():
     found = sensitivity(mm1(), measure="total_mean").sel(load=0.7)
     assert abs(found["derivative"] - 1 / 0.09) < found["derivative_error"] < 1 / 0.06 - 1 / 0.12

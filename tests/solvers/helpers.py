@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 OK, INEXACT, UNSTABLE, FAILED = 1, 2, 3, 5
+ESTIMATE, BOUND = 2, 3
 
 
 def reference_cases(*names):
@@ -37,7 +38,9 @@ def assert_honest(result, **truths):
     """Whatever the status, the reported error covers the true one."""
     for name, truth in truths.items():
         miss = np.abs(result[name].values - truth) - 1e-13 * np.maximum(np.abs(truth), 1e-3)
-        assert (miss <= result[f"{name}_error"].values).all(), (name, result[name].values, truth)
+        error = result[f"{name}_error"].values
+        # An impossible value is dropped, and its error is infinite.
+        assert ((miss <= error) | (error == np.inf)).all(), (name, result[name].values, truth)
 
 
 def assert_exact(result, **truths):

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import pipeline
-from pipeline.chains._metastability import is_metastable
 from pipeline.solvers._budget import Budget
 from pipeline.solvers.direct._banded_gth import BandedChain
-from pipeline.solvers.direct._stationary import _iterate
+from pipeline.solvers.direct._iteration import Iteration
+from pipeline.solvers.psa._metastability import is_metastable
 from tests.solvers.helpers import FAILED, INEXACT, assert_exact, assert_honest
 
 
@@ -23,8 +23,8 @@ def test_elimination_and_iteration_find_the_null_vector(size, back, ahead, seed)
     truth = linalg.null_space((rates - np.diag(rates.sum(axis=1))).T)[:, 0]
     truth /= truth.sum()
     assert BandedChain(sparse.csr_array(rates)).stationary() == pytest.approx(truth, abs=1e-10)
-    found, _ = _iterate(sparse.csr_array(rates.T), np.ones(size), 1e-12, Budget(10, 1e9))
-    assert found[0] == pytest.approx(truth, abs=1e-9)
+    found = Iteration(sparse.csr_array(rates), np.ones(size), 1e-12, Budget(10, 1e9))
+    assert found.vector == pytest.approx(truth, abs=1e-9)
 
 
 def test_a_valley_deeper_than_floating_point():

@@ -46,7 +46,8 @@ def test_losses_upstream_decide_stability(mean, status):
     assert result.status == status
     if status == OK:
         assert_exact(result, throughput=2 / 3, utilization=2 / 3)
-    assert pipeline.solve(model, "total_mean", method="psa").status == FAILED
+    by_series = pipeline.solve(model, "total_mean", method="psa")
+    assert by_series.status == (FAILED if status == OK else UNSTABLE)
 
 
 def test_auto_turns_to_direct_when_the_series_fails():

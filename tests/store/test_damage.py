@@ -33,7 +33,7 @@ def test_every_chunk_is_missed(results, monkeypatch, spoil, lazy):
         # The status proves that an `ok` point has no message.
         if "/c." in name and not name.startswith(("message", "lowest/")) and content
     } | {"lowest/best_value/c.0": (results / "lowest/best_value/c.0").read_bytes()}
-    assert len(chunks) == 15
+    assert len(chunks) == 17
     for name, content in chunks.items():
         spoil(results / name)
         with pytest.raises(OSError, match=f"is damaged: {name} .*run its study again"):

@@ -118,7 +118,7 @@ def test_a_table_is_reused_row_by_row(tmp_path):
     results = pipeline.open_results(tmp_path / "store")
     assert_pollaczek_khinchine(results)
     assert {"load", "stages"} < set(results.coords)
-    assert len(results.data_vars) == 7
+    assert len(results.data_vars) == 8
 
 
 def test_points_survive_a_rebuild_that_breaks_and_a_further_change(store, tmp_path):
@@ -173,7 +173,7 @@ def test_a_folder_of_other_files_is_never_touched(tmp_path, overwrite):
 def test_a_store_that_lacks_a_label_is_resumed_and_extended(store):
     found = find_store(folder_at(store))
     nodes = {path: node for path, node in found.nodes.items() if path != "method"}
-    replace(found, nodes=nodes).with_attrs(labels=["message"], finished=None).commit()
+    replace(found, nodes=nodes).with_attrs(labels=["message", "evidence"], finished=None).commit()
     shutil.rmtree(store / "method")
     (store / "status/c.0.1").unlink()
     assert run(erlang_queue(), store).solved == 3

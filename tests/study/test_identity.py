@@ -93,7 +93,8 @@ def test_digests_are_the_same_in_another_process():
     assert output.split() == [digest(notebook_function()), sweep_of("tandem-order").fingerprint]
 
 
-def test_the_digests_of_format_1_stores_stand():
+def test_the_digests_of_format_1_stores_stand(monkeypatch):
+    monkeypatch.setattr("pipeline.study._sweep.SOLVER_REVISION", 1)
     tandem = sweep_of("tandem-order")
     assert tandem.basis == "77a981565b48a58290059a94d341201cdaaaa212ce504fa58737cfd37f4edbfe"
     assert tandem.fingerprint == "0cc5ebff3d690eb88f8a80f17368c6e30dc9443b8e413067825cb1306c72bbda"

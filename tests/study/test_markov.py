@@ -12,6 +12,7 @@ from pipeline._expressions import parse_expression
 from pipeline._status import Status
 from pipeline.chains._reachability import _kernels
 from pipeline.chains._reachability._bytecode import Rule, compile_rules
+from pipeline.chains._reachability._enclosure import Interval, enclose
 from pipeline.models import MarkovChain
 from tests.study.chains import assert_solves_to, birth_death, by_function, chain
 from tests.study.helpers import mm1_mean, solve_all, sweep_of
@@ -52,9 +53,7 @@ def test_mass_beyond_a_distant_threshold_is_found():
         result = pipeline.solve(model, "mean", method=method)
         if result.status == Status.OK:
             assert result["mean"] == pytest.approx(weights @ n / weights.sum(), rel=1e-6)
-    assert (
-        "misses that the rules change" in pipeline.solve(model, "mean", method="psa").message.item()
-    )
+    assert "rewards change near" in pipeline.solve(model, "mean", method="psa").message.item()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -109,11 +108,11 @@ def aloha(state):
         (birth_death(1.2), Status.UNSTABLE),
         (birth_death("0.5 if n < 600 else 2"), Status.UNSTABLE),
         (birth_death(0.5, stable=False), Status.UNSTABLE),
-        (birth_death(1), Status.FAILED),
-        (birth_death("0.5 if n < 600 else 1"), Status.FAILED),
-        (birth_death(0.01, "n * 0.999 ** (n - 1)"), Status.FAILED),
-        (birth_death("0.5 + 1e-7 * n"), Status.FAILED),
-        (by_function(aloha), Status.FAILED),
+        (birth_death(1), Status.UNSTABLE),
+        (birth_death("0.5 if n < 600 else 1"), Status.UNSTABLE),
+        (birth_death(0.01, "n * 0.999 ** (n - 1)"), Status.INEXACT),
+        (birth_death("0.5 + 1e-7 * n"), Status.INEXACT),
+        (by_function(aloha), Status.INEXACT),
     ],
 )
 def test_a_chain_that_is_not_positive_recurrent_is_never_ok(model, status, monkeypatch):
@@ -124,7 +123,7 @@ def test_a_chain_that_is_not_positive_recurrent_is_never_ok(model, status, monke
     )
     result = pipeline.solve(model, "mean")
     assert result.status == status
-    assert math.isnan(result["mean"])
+    assert math.isnan(result["mean"]) if status == Status.UNSTABLE else result.mean_error == np.inf
 
 
 @pytest.mark.parametrize("method", ["direct", "psa"])
@@ -236,6 +235,19 @@ def test_compiled_expressions_agree_with_interpreted_ones(text):
         _kernels.evaluate(program, states, index, registers)
         expected = expression.evaluate_or_nan({"n": n, "m": m})
         np.testing.assert_allclose(registers[program.rate[0]], expected, rtol=1e-13)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@given(FORMULAS, st.integers(-4, 3), st.integers(0, 5), st.integers(-4, 3), st.integers(0, 3))
+def test_interval_arithmetic_encloses_every_value_in_a_box(text, n, width, m, height):
+    expression = parse_expression(text)
+    program = compile_rules([Rule(expression.term, {})], {"n": (0, 9), "m": (0, 9)})
+    box = [Interval(*np.array(ends, float)) for ends in [(n, n + width), (m, m + height)]]
+    low, high = enclose(program, box)[program.rate[0]]
+    ns, ms = np.mgrid[n : n + width + 1, m : m + height + 1].astype(float)
+    values = np.asarray(expression.evaluate_or_nan({"n": ns, "m": ms}))
+    slack = 1e-12 * np.abs(values)
+    assert not ((values + slack < low) | (values - slack > high)).any()
 
 
 @pytest.mark.parametrize("method", ["auto", "direct"])

@@ -71,7 +71,7 @@ def test_a_place_that_only_fills_is_unstable_but_has_transients():
     model = net({"made": 0}, {"make": {"out": "made", "rate": 2}})
     result = pipeline.solve(model, ["firing_rate", "transient_tokens_mean"], {"time": 3})
     assert result.status == Status.UNSTABLE
-    assert "made=" in result.message.item()
+    assert "drifts away along made" in result.message.item()
     assert result.transient_tokens_mean.item() == pytest.approx(6, rel=1e-6)
 
 

@@ -8,10 +8,10 @@ import pipeline
 from pipeline._status import Status
 from pipeline.models import Queue
 from pipeline.solvers._budget import Budget
+from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Curve, Request, Solver
-from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
-from pipeline.solvers.uniformization._poisson_sum import poisson_sum
+from pipeline.solvers.uniformization._poisson_sum import Accuracy, poisson_sum
 from pipeline.solvers.uniformization._power_iteration import PowerIteration
 from pipeline.solvers.uniformization._solve import solve_transient
 
@@ -58,7 +58,9 @@ def test_busy_periods_stop_where_le_ny_and_sericola_do(stages, customers, steps)
         "initial": {"customers": customers},
     }
     times = np.array([10.0, 50, 200])
-    summed = poisson_sum(iteration_of(model, busy=True), times, 1e-4, 1e-4, Budget(60, 1e9))
+    summed = poisson_sum(
+        iteration_of(model, busy=True), times, Accuracy(1e-4, 1e-3), 1e-4, Budget(60, 1e9)
+    )
     assert summed.steps == steps
     exact = pipeline.solve({"kind": "queue", **model}, ["busy_period_tail"], at={"time": times})
     miss = np.abs(summed.values[:, -1] - exact["busy_period_tail"].values)
@@ -99,7 +101,7 @@ def test_batches_against_a_matrix_exponential(rate, customers, tolerance):
 
 def test_a_long_horizon_ends_early_in_the_steady_state():
     iteration = iteration_of(plain_queue(0.8, 30), ["total_mean"])
-    summed = poisson_sum(iteration, np.array([1e7]), 1e-6, -1, Budget(60, 1e9))
+    summed = poisson_sum(iteration, np.array([1e7]), Accuracy(1e-6, 1e-3), -1, Budget(60, 1e9))
     assert abs(summed.values[0, 0] - 4) <= summed.errors[0, 0] <= 4e-6
     assert summed.steps < 1e5
 
@@ -108,7 +110,7 @@ def test_a_million_steps_of_a_draining_queue_keep_only_the_levels_in_use():
     iteration = iteration_of(
         plain_queue(1e-4, 1_000_000, service={"kind": "exponential", "mean": 1.25}), ["total_mean"]
     )
-    summed = poisson_sum(iteration, np.array([1.2e6]), 1e-6, -1, Budget(60, 1e9))
+    summed = poisson_sum(iteration, np.array([1.2e6]), Accuracy(1e-6, 1e-3), -1, Budget(60, 1e9))
     assert summed.steps > 9e5
     assert abs(summed.values[0, 0] - (40_000 + 120)) <= summed.errors[0, 0] <= 0.04
     assert iteration.window.chain.size < 20_000

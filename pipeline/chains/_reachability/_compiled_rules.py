@@ -7,12 +7,19 @@ import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline.chains._reachability import _kernels as kernels
-from pipeline.chains._reachability._bytecode import ConstantScales, Rule, compile_rules
-from pipeline.chains._reachability._graph import MAX_NUMBERS, MAX_STATES, Graph, Rules, bias_odds
+from pipeline.chains._reachability._bytecode import ConstantScales, Program, Rule, compile_rules
+from pipeline.chains._reachability._graph import (
+    MAX_NUMBERS,
+    MAX_STATES,
+    Graph,
+    Moves,
+    Rules,
+    bias_odds,
+)
 
 
 class CompiledRules(Rules):
-    remote = 100_000_000
+    program: Program
 
     def __init__(
         self,
@@ -25,6 +32,7 @@ class CompiledRules(Rules):
         self.initial = np.array(list(initial.values()), dtype=np.int32)
         self.program = compile_rules(list(rules.values()), bounds)
         self.constant_scales = constant_scales
+        self.bounds = np.array([self.program.low, self.program.high])
         self.max_states = min(MAX_STATES, MAX_NUMBERS // len(initial))
         self.max_steps = 500_000_000 // (len(self.program.code) + len(initial) + 20)
 
@@ -42,6 +50,11 @@ class CompiledRules(Rules):
         if is_faulty:
             self._refuse(states[expanded])
         return Graph(states[:known], start[: expanded + 1], *(m[: start[expanded]] for m in moves))
+
+    def moves_from(self, states: np.ndarray) -> Moves:
+        low, high = np.clip(self.open_bounds, -(2.0**62), 2.0**62).astype(np.int64)
+        program = self.program._replace(low=low, high=high)
+        return Moves(*kernels.list_moves(program, np.ascontiguousarray(states, dtype=float)))
 
     def walk(self, state: np.ndarray, draws: np.ndarray, bias: int | None) -> np.ndarray:
         path = _longer(state[None], len(draws) + 1)

@@ -1,6 +1,6 @@
 """The dynamics of a chain whose states are found by exploring. A cell is a state's number."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +9,18 @@ from pipeline.chains._dynamics import Dynamics, Size, Stability, TooLarge, Verdi
 from pipeline.chains._moves import Move
 from pipeline.chains._reachability._graph import MAX_NUMBERS, Graph, Rules
 from pipeline.chains._reachability._level_function import LevelAssignment, every_move, find_levels
+from pipeline.chains._reachability._state_values import StateValues
 from pipeline.chains._reward_types import Mean, Reward
 
 FIRST_STATES = 4096
-
-# The values of the named reward in some states, with a row for each.
-Rewards = Callable[[str, np.ndarray], np.ndarray]
+_SAMPLED_STATES = 256
+_SHARES = np.geomspace(1e-6, 1, 100)
 
 
 class ReachableDynamics(Dynamics):
     """All that the initial state can lead to. A state's level is the fewest moves to it."""
 
-    def __init__(self, rules: Rules, rewards: Rewards, transitions: int) -> None:
+    def __init__(self, rules: Rules, rewards: Mapping[str, StateValues], transitions: int) -> None:
         self.rules = rules
         self.rewards = rewards
         self.transitions = transitions
@@ -73,7 +73,7 @@ class ReachableDynamics(Dynamics):
 
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
         if name != "firing_rate":
-            return Mean(self.rewards(name, self.graph.states[cells[:, 0]]))
+            return Mean(self.rewards[name](self.graph.states[cells[:, 0]]))
         if len(cells) * self.transitions > MAX_NUMBERS:
             raise TooLarge(f"it has too many states for {self.transitions:,} firing rates")
         rates = np.zeros((len(cells), self.transitions))
@@ -86,6 +86,43 @@ class ReachableDynamics(Dynamics):
 
     def stability(self, scale: float) -> Verdict:
         return Verdict(Stability.UNKNOWN, "its recurrent states have not been sought")
+
+    @cached_property
+    def _near_start(self) -> Graph:
+        return self.rules.explore(Graph.of(self.rules.initial), _SAMPLED_STATES)
+
+    def time_unit(self) -> float:
+        rates = self._near_start.rate
+        return float(1 / np.median(rates)) if len(rates) else 1.0
+
+    def reward_unit(self, name: str) -> float:
+        if name == "firing_rate":
+            return 1.0
+        return float(np.abs(self.rewards[name](self._near_start.states)).max()) or 1.0
+
+    def reward_range(self, name: str) -> tuple[np.ndarray | float, np.ndarray | float]:
+        if (reward := self.rewards.get(name)) is None:
+            return 0.0, np.inf
+        low, high = reward.ranges(*self.rules.open_bounds[:, None])
+        return reward.shaped(low[0]), reward.shaped(high[0])
+
+    def reward_ceiling(self, name: str, moves: float) -> np.ndarray | float | None:
+        reward, graph = self.rewards[name], self.graph
+        if graph.is_whole:
+            return np.abs(reward(graph.states)).max(axis=0)
+        steps = graph.states[graph.target] - graph.states[graph.source]
+        reach = np.outer([-1, 1], np.maximum(np.abs(steps).max(axis=0), 1)) * moves
+        low, high = np.clip(self.rules.initial + reach, *self.rules.bounds)
+        least, most = reward.ranges(low[None], high[None])
+        ceiling = np.maximum(-least, most)[0]
+        if not np.isfinite(ceiling).all():
+            # Along each variable, and along all at once, from the start to either corner.
+            moved = np.vstack([np.eye(len(low)), np.ones(len(low))])
+            ways = np.vstack([moved * (corner - self.rules.initial) for corner in (low, high)])
+            probes = self.rules.initial + np.multiply.outer(_SHARES, ways).reshape(-1, len(low))
+            values = np.abs(reward.probed(np.unique(np.rint(probes), axis=0)))
+            ceiling = np.fmin(ceiling, values.max(axis=0, where=np.isfinite(values), initial=0))
+        return reward.shaped(ceiling)
 
     def size(self) -> Size:
         return Size(states=len(self.graph.states) if self.graph.is_whole else np.inf)

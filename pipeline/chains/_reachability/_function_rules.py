@@ -1,35 +1,40 @@
-"""Moves, rewards and levels given by Python functions of the state."""
+"""Moves given by a Python function of the state, and how such functions are called."""
 
 import bisect
+import functools
 import itertools
 import math
 import numbers
 import operator
+import warnings
 from collections import namedtuple
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from pipeline._clock import solver_seconds
 from pipeline._errors import StudyError, unknown
-from pipeline._expressions import parse_expression
 from pipeline.chains._reachability._bytecode import ConstantScales
-from pipeline.chains._reachability._graph import Graph, Rules, bias_odds
+from pipeline.chains._reachability._graph import Graph, Moves, Rules, bias_odds
+from pipeline.chains._row_index import distinct_rows
 
 MAX_FUNCTION_STATES = 500_000
 MAX_MOVES = 10_000
 _REMEMBERED = 100_000
+_NEAR = 1000
+_SLOW_SECONDS = 1e-3
 _RATES: Any = (float, int, np.bool_, numbers.Real)
 
 State = tuple[int, ...]
 
 
-def _state_type(names: tuple[str, ...]) -> Any:
+def state_type(names: tuple[str, ...]) -> Any:
     """What users' functions are given: a tuple that also has the variables as attributes."""
     return namedtuple("State", names, rename=True)
 
 
-def _call(function: Callable[[Any], Any], state: Any, path: list[str]) -> Any:
+def call(function: Callable[[Any], Any], state: Any, path: list[str]) -> Any:
     """The value of a user's function, whose failure is a fault of the model."""
     try:
         return function(state)
@@ -38,32 +43,45 @@ def _call(function: Callable[[Any], Any], state: Any, path: list[str]) -> Any:
         raise StudyError(f"at {state!r} the function fails: {problem}", ["model", *path]) from error
 
 
-def values_in(
-    given: str | Callable[[Any], Any],
-    path: list[str],
-    rules: Rules,
-    states: np.ndarray,
-    whole: bool = False,
-) -> np.ndarray:
-    """A reward or a level in each of these states, from an expression or a function."""
-    if isinstance(given, str):
-        columns = dict(zip(rules.names, states.T, strict=True))
-        values = np.broadcast_to(parse_expression(given).evaluate_or_nan(columns), len(states))
-    else:
-        typed = map(_state_type(rules.names)._make, states.tolist())
-        values = np.array([_call(lambda s: float(given(s)), state, path) for state in typed])
-    is_good = np.isfinite(values) & (values == np.rint(values) if whole else True)
-    if not is_good.all():
-        state, wanted = rules.describe(states[is_good.argmin()]), "whole" if whole else "finite"
-        cause = f"in the state {state} this is no {wanted} number; make it one in every state"
-        raise StudyError(cause, ["model", *path])
-    return values
+class FarCalls:
+    """Calls a user's function on states that may be unreachable, or too far out for it.
+
+    Its cost may grow with the state, so it is called from the nearest state outward, and never
+    again as far out as where it became slow.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], names: tuple[str, ...]) -> None:
+        self._function, self._typed = function, state_type(names)._make
+        self._horizon = self._quickest = math.inf
+
+    def __call__(self, states: np.ndarray) -> list[Any]:
+        """None where it fails or is not called."""
+        sizes, results = np.abs(states).max(axis=1), [None] * len(states)
+        rows = states.astype(np.int64).tolist()
+        with warnings.catch_warnings(action="ignore"):
+            for row in np.argsort(sizes).tolist():
+                if sizes[row] >= self._horizon:
+                    break
+                results[row], is_slow = self._timed(rows[row])
+                # A second call tells a slow function from a pause of the interpreter.
+                if is_slow and sizes[row] > _NEAR and self._timed(rows[row])[1]:
+                    self._horizon = sizes[row]
+        return results
+
+    def _timed(self, state: list[int]) -> tuple[Any, bool]:
+        began = solver_seconds()
+        try:
+            result = self._function(self._typed(state))
+        except Exception:  # noqa: BLE001 - it need not work in a state that is never reached
+            result = None
+        seconds = solver_seconds() - began
+        self._quickest = min(self._quickest, seconds)
+        return result, seconds > max(_SLOW_SECONDS, 30 * self._quickest)
 
 
 class FunctionRules(Rules):
     max_states = MAX_FUNCTION_STATES
     max_steps = 1_000_000
-    remote = 100_000
 
     def __init__(
         self,
@@ -76,8 +94,10 @@ class FunctionRules(Rules):
         self.constant_scales = constant_scales
         self.names = tuple(initial)
         self.initial = np.array(list(initial.values()), dtype=np.int32)
-        self.low, self.high = zip(*bounds.values(), strict=True)
-        self.typed = _state_type(self.names)._make
+        self.bounds = np.array(list(bounds.values())).T
+        self._near = functools.partial(self._listed, self.bounds.tolist())
+        self._far = FarCalls(functools.partial(self._listed, self.open_bounds.tolist()), self.names)
+        self.typed = state_type(self.names)._make
         # Moves that change the state alike count as one transition.
         self.labels: dict[State, int] = {}
         self.remembered: dict[State, list[tuple[State, float, int]]] = {}
@@ -86,10 +106,10 @@ class FunctionRules(Rules):
         if (moves := self.remembered.get(state)) is None:
             if len(self.remembered) >= _REMEMBERED:
                 self.remembered.clear()
-            moves = self.remembered[state] = _call(self._listed, self.typed(state), ["moves"])
+            moves = self.remembered[state] = call(self._near, self.typed(state), ["moves"])
         return moves
 
-    def _listed(self, state: Any) -> list[tuple[State, float, int]]:
+    def _listed(self, bounds: list[list[float]], state: Any) -> list[tuple[State, float, int]]:
         given = self.function(state) or ()
         moves = []
         for count, (to, rate) in enumerate(given.items() if isinstance(given, dict) else given):
@@ -98,12 +118,12 @@ class FunctionRules(Rules):
             if not (isinstance(rate, _RATES) and 0 <= rate < math.inf):
                 raise StudyError(f"expected (next state, rate of 0 or more), found {(to, rate)}")
             if rate > 0:
-                target = self._target(state, to)
+                target = self._target(state, to, *bounds)
                 change = tuple(map(operator.sub, target, state))
                 moves.append((target, rate, self.labels.setdefault(change, len(self.labels))))
         return moves
 
-    def _target(self, state: State, to: Any) -> State:
+    def _target(self, state: State, to: Any, low: list[float], high: list[float]) -> State:
         if isinstance(to, dict):
             for name in to.keys() - self.names:
                 raise StudyError(unknown("variable", name, self.names))
@@ -112,7 +132,7 @@ class FunctionRules(Rules):
         target = tuple(map(int, values))
         if target != values or len(target) != len(state):
             raise StudyError(f"expected whole numbers for {', '.join(self.names)}, found {to!r}")
-        if any(map(operator.lt, target, self.low)) or any(map(operator.gt, target, self.high)):
+        if any(map(operator.lt, target, low)) or any(map(operator.gt, target, high)):
             raise StudyError(f"{to!r} is outside the variables' min and max; leave that move out")
         return target
 
@@ -135,6 +155,17 @@ class FunctionRules(Rules):
         new = (ends, targets, rates, labels)
         joined = (np.append(a, np.array(b, dtype=a.dtype)) for a, b in zip(old, new, strict=True))
         return Graph(np.array(states, dtype=np.int32), *joined)
+
+    def moves_from(self, states: np.ndarray) -> Moves:
+        found = self._far(states)
+        source = np.repeat(np.arange(len(states)), [len(moves or ()) for moves in found])
+        listed = [move for moves in found for move in moves or ()]
+        targets = np.array([move[0] for move in listed], dtype=float).reshape(-1, len(self.names))
+        change = targets - states[source]
+        rate = np.array([move[1] for move in listed], dtype=float)
+        # A reset changes each state by another amount, so only directions tell moves apart.
+        label = distinct_rows(np.sign(change))[0] if listed else source
+        return Moves(np.array([m is not None for m in found], bool), source, change, rate, label)
 
     def walk(self, state: np.ndarray, draws: np.ndarray, bias: int | None) -> np.ndarray:
         odds = None if bias is None else bias_odds(bias, 256).tolist()

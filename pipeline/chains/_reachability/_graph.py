@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pipeline.chains._dynamics import TooLarge
-from pipeline.chains._reachability._bytecode import ConstantScales
+from pipeline.chains._reachability._bytecode import LARGEST, ConstantScales, Program
 
 MAX_STATES = 5_000_000
 MAX_NUMBERS = 100_000_000
+# How far out a variable is probed. Up to here, floating point holds whole numbers and their sums.
+HORIZON = 2.0**50
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,16 @@ class Graph:
         return links
 
 
+class Moves(NamedTuple):
+    """Those out of some states, by rising `source`. A state whose rules fail is not `sound`."""
+
+    sound: np.ndarray
+    source: np.ndarray
+    change: np.ndarray
+    rate: np.ndarray
+    label: np.ndarray
+
+
 class Rules(ABC):
     """The moves of a chain whose states are rows of integers."""
 
@@ -63,9 +76,19 @@ class Rules(ABC):
     max_states: int
     # How many steps of a walk can be afforded.
     max_steps: int
-    # A value of a variable at which the moves can still be worked out quickly.
-    remote: int
     constant_scales: ConstantScales
+    # The least and the greatest value of each variable, as two rows.
+    bounds: np.ndarray
+    program: Program | None = None
+
+    @property
+    def open_bounds(self) -> np.ndarray:
+        """The `bounds`, infinite where only the size of an integer sets them."""
+        return np.where(abs(self.bounds) < LARGEST, self.bounds, np.copysign(np.inf, self.bounds))
+
+    @abstractmethod
+    def moves_from(self, states: np.ndarray) -> Moves:
+        """For states in floating point, up to the `HORIZON`, which need not be reachable."""
 
     @abstractmethod
     def _expanded(self, graph: Graph, count: int) -> Graph:

@@ -159,6 +159,31 @@ def expand(
 
 
 @kernel
+def list_moves(program: Program, states: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of `Moves`. A first pass counts them."""
+    _, _, rates, first, variables, values, _, _ = program
+    registers, sound, count = program.registers.copy(), np.zeros(len(states), np.bool_), 0
+    for state in range(len(states)):
+        sound[state] = evaluate(program, states, state, registers) == SOUND
+        for transition in range(len(rates) if sound[state] else 0):
+            count += registers[rates[transition]] > 0
+    source, label = np.empty(count, np.int64), np.empty(count, np.int64)
+    change, rate, move = np.zeros((count, states.shape[1])), np.empty(count), 0
+    for state in range(len(states)):
+        if not sound[state]:
+            continue
+        evaluate(program, states, state, registers)
+        for transition in range(len(rates)):
+            if registers[rates[transition]] > 0:
+                for update in range(first[transition], first[transition + 1]):
+                    changed = variables[update]
+                    change[move, changed] = registers[values[update]] - states[state, changed]
+                source[move], label[move] = state, transition
+                rate[move], move = registers[rates[transition]], move + 1
+    return sound, source, change, rate, label
+
+
+@kernel
 def walk(program: Program, path: np.ndarray, draws: np.ndarray, weights: np.ndarray) -> int:
     """Fill `path` from its first row, a step a draw, and give the number of steps made.
 

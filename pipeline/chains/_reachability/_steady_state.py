@@ -1,24 +1,29 @@
 """The steady state of an explored chain: its one recurrent class, with levels for a series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline.chains._connectivity import reaching
-from pipeline.chains._dynamics import STABLE, Stability, TooLarge, Verdict
+from pipeline.chains._drift_condition import DriftCondition
+from pipeline.chains._dynamics import STABLE, Balance, Stability, TooLarge, Verdict
 from pipeline.chains._reachability import _level_function as levels
-from pipeline.chains._reachability._drift_probe import DriftTest, Excursion
-from pipeline.chains._reachability._dynamics import FIRST_STATES, ReachableDynamics, Rewards
+from pipeline.chains._reachability._drift._analysis import DriftAnalysis
+from pipeline.chains._reachability._drift._condition import probed_condition
+from pipeline.chains._reachability._drift._walks import Walks
+from pipeline.chains._reachability._dynamics import FIRST_STATES, ReachableDynamics
 from pipeline.chains._reachability._graph import Graph, Rules
 from pipeline.chains._reachability._recurrent_classes import no_return, recurrent_state
+from pipeline.chains._reachability._state_values import StateValues
 from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
 from pipeline.chains._truncation import Truncation
 
-# A truncation starts with so many states, or with up to so many to pass a threshold.
+# A truncation starts with so many states.
 FEWEST_STATES = 300
-MOST_FIRST_STATES = 100_000
+# A series does not see past a place where the chain drifts outward, unless that is this near.
+_SERIES_RADIUS = 64
 
 
 class RecurrentDynamics(ReachableDynamics):
@@ -27,16 +32,21 @@ class RecurrentDynamics(ReachableDynamics):
     def __init__(
         self,
         rules: Rules,
-        rewards: Rewards,
+        rewards: Mapping[str, StateValues],
         transitions: int,
         stable: bool | None,
         level: Callable[[np.ndarray], np.ndarray] | None = None,
+        balances: Callable[[], Iterable[Balance]] = tuple,
     ) -> None:
         super().__init__(rules, rewards, transitions)
         self.stable = stable
         self.level = level
-        self.escape: Excursion | None = None
-        self.undecided = self.obstacle = ""
+        self._balances = balances
+        self.analysis: DriftAnalysis | None = None  # of a chain that is not listed in full
+        self.obstacle = self._seen = ""
+
+    def balances(self) -> Iterable[Balance]:
+        return self._balances()
 
     def for_transients(self) -> ReachableDynamics:
         return ReachableDynamics(self.rules, self.rewards, self.transitions)
@@ -48,7 +58,7 @@ class RecurrentDynamics(ReachableDynamics):
         root = recurrent_state(graph, self.rules)
         if not graph.is_whole:
             part = self._from(graph, root, FIRST_STATES)
-            if not part.is_whole and self._is_unbounded(graph, root):
+            if not part.is_whole and self._is_unbounded(graph, root, part):
                 return part
             graph = self._in_full(graph)
             root = recurrent_state(graph, self.rules)
@@ -57,48 +67,45 @@ class RecurrentDynamics(ReachableDynamics):
     def _from(self, graph: Graph, root: int, count: int) -> Graph:
         return self.rules.explore(Graph.of(graph.states[root]), count) if root else graph
 
-    def _is_unbounded(self, graph: Graph, root: int) -> bool:
-        """Whether the chain goes on and on, and either comes back or takes `escape`.
-
-        If neither can be told, `undecided` says why, and only a finite chain can still be solved.
-        """
-        test = DriftTest(self.rules, graph.states[root])
-        far_states = test.far_states()
-        if not far_states or self.stable is not None:
-            return bool(far_states)
-        if test.far <= self.rules.constant_scales.threshold:
-            self.undecided = "its rules change further out than can be tried"
-        elif (lost := test.lost_excursion(far_states)) is None:
-            test.require_one_class(graph, root)
-        elif lost.is_transient:
-            self.escape = lost
-        else:
-            start = self.rules.describe(lost.start)
-            self.undecided = f"from {start} it did not come back in {lost.steps:,} moves"
-        return not self.undecided
+    def _is_unbounded(self, graph: Graph, root: int, part: Graph) -> bool:
+        """Whether the chain goes on and on. `part` is explored from `graph`'s state `root`."""
+        walks = Walks(self.rules, graph.states[root])
+        if not (far_states := walks.far_states()):
+            return False
+        self.analysis = analysis = DriftAnalysis(
+            self.rules, self.rewards, part, far_states, walks.far
+        )
+        if self.stable is not None or (analysis.stabilising is None and analysis.escape):
+            return True
+        if analysis.stabilising is None and (lost := walks.lost_excursion(far_states)):
+            start, end = map(self.rules.describe, lost[:2])
+            seen = f"from {start} it went to {end} in {lost.steps:,} moves, and did not come back"
+            if analysis.is_endless:
+                raise TooLarge(_may_be_unstable(seen))
+            self._seen = seen
+            return False
+        walks.require_one_class(graph, root)
+        return True
 
     def _in_full(self, graph: Graph) -> Graph:
         try:
             return self.rules.explore(graph, np.iinfo(np.int32).max)
         except TooLarge as error:
-            if not self.undecided:
-                raise TooLarge(f"the chain is too large: {error}; make it smaller") from None
-            raise TooLarge(
-                f"the chain may have no steady state: it has too many states to list, and "
-                f"{self.undecided}; if you know that it has one, add stable: true to the model"
-            ) from None
+            too_large = f"the chain is too large: {error}; make it smaller"
+            raise TooLarge(_may_be_unstable(self._seen) if self._seen else too_large) from None
 
     def stability(self, scale: float) -> Verdict:
-        if self.graph.is_whole or not (self.escape or self.stable is False):
+        if self.graph.is_whole or self.stable:
             return STABLE
-        if self.escape is None:
+        if self.stable is False:
             return Verdict(Stability.UNSTABLE, "the model says that it is not stable")
-        start, end = map(self.rules.describe, self.escape[:2])
-        return Verdict(
-            Stability.UNSTABLE,
-            f"the chain drifts away, from {start} to {end} in {self.escape.steps:,} moves; "
-            "slow down what adds to it, or bound it",
-        )
+        assert self.analysis is not None
+        if self.analysis.stabilising is not None:
+            return STABLE
+        if self.analysis.escape is None:
+            return Verdict(Stability.UNKNOWN, self.analysis.obstacle)
+        remedy = "slow down what adds to it, or bound it"
+        return Verdict(Stability.UNSTABLE, f"{self.analysis.escape}; {remedy}")
 
     @cached_property
     def _scheme(self) -> tuple[levels.Rises, int]:
@@ -154,33 +161,48 @@ class RecurrentDynamics(ReachableDynamics):
 
     def series(self) -> SeriesStructure | str:
         self.cells_to_level(0)
-        threshold = self.rules.constant_scales.threshold
         if self.obstacle:
             return f"{self.obstacle} (a markov_chain can be given its own level)"
         if self.graph.is_whole:
             return SeriesStructure(self.ranking.top, self.ranking.top)
-        if threshold > LOW_LEVELS:
-            return f"a series misses that the rules change near {threshold:g}"
+        assert self.analysis is not None
+        if (threshold := self.analysis.last_abrupt_change) > LOW_LEVELS + 1:
+            return f"a series misses that the rules or the rewards change near {threshold:.3g}"
+        if (drift := self.analysis.stabilising) is None:
+            return f"a series may miss where the chain goes, as {self.analysis.obstacle}"
+        if drift.radius > _SERIES_RADIUS and not self.analysis.has_constant_rates:
+            return f"a series misses that the chain may drift outward until {drift.radius:.3g}"
         return SeriesStructure(None, 0)
 
     def truncation(self) -> Truncation:
         return _ExploredTruncation(self)
 
 
+def _may_be_unstable(seen: str) -> str:
+    return (
+        f"the chain may have no steady state: it has too many states to list, and {seen}; "
+        "if you know that it has one, add stable: true to the model"
+    )
+
+
 class _ExploredTruncation(Truncation):
     _dynamics: RecurrentDynamics
 
-    def first_levels(self, scale: float) -> np.ndarray:
+    def first_levels(self, scale: float, whole_up_to: float = 0) -> np.ndarray:
         dynamics, level = self._dynamics, 4
         while not dynamics.graph.is_whole:
-            cells = dynamics.cells_to_level(level)
-            furthest = abs(dynamics.graph.states[cells[:, 0]]).max()
-            is_past = furthest > 2 * dynamics.rules.constant_scales.threshold
-            enough = len(cells) >= (FEWEST_STATES if is_past else MOST_FIRST_STATES)
-            if enough and not dynamics.graph.is_whole:
+            if len(dynamics.cells_to_level(level)) >= FEWEST_STATES and not dynamics.graph.is_whole:
                 return np.array([float(level)])
             level += level // 3
         return np.array([float(dynamics.ranking.top)])
+
+    def drift_condition(
+        self, scale: float, rewards: Sequence[str], most_states: float
+    ) -> DriftCondition | str:
+        dynamics = self._dynamics
+        if dynamics.graph.is_whole or dynamics.analysis is None:
+            return "the chain is finite"
+        return probed_condition(dynamics, dynamics.analysis, rewards, most_states)
 
     def cells_within(self, levels: np.ndarray) -> np.ndarray:
         cells, graph = super().cells_within(levels), self._dynamics.graph

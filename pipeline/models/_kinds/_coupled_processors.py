@@ -1,21 +1,26 @@
 """Coupled processors. See Koole, "On the Power Series Algorithm", 1994, sections 3.1 and 5."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
+from pipeline._formulas import Formula
 from pipeline.chains._dynamics import STABLE, Stability, Verdict
+from pipeline.chains._reward_types import Mean
+from pipeline.chains._saturation import InducedChain, Saturation
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._queueing._open_system import CRITICAL
+from pipeline.models._queueing._saturated import SaturatedDynamics
 from pipeline.models._queueing._station_network import StationDynamics
-from pipeline.models._shortcuts import FOR_STATIONS, Shortcut
+from pipeline.models._shortcuts import FOR_COUPLED, Shortcut
 
 
 class CoupledProcessors(StationsModel):
     """With k of S queues busy, each is served at S / k times its own speed."""
 
-    _ALLOW_LISTS = FOR_STATIONS
+    _ALLOW_LISTS = FOR_COUPLED
 
     kind: Literal["coupled_processors"] = "coupled_processors"
 
@@ -37,10 +42,26 @@ class CoupledDynamics(StationDynamics):
             return by_work
         if conserving and (self.lossless or by_work is STABLE):
             return by_work
-        own = scale * (self.arrivals.queue_rates / self.service_rates)[np.isinf(self.limits)]
-        if own.max() < CRITICAL:
+        if not self._suspects(scale):
             return STABLE
-        return Verdict(Stability.UNKNOWN, self.explain_overload(scale))
+        return Verdict(Stability.UNKNOWN, "a queue may get too little of the others' speed")
+
+    def _suspects(self, scale: float) -> list[int]:
+        """The queues that their own speed cannot keep up with."""
+        own = scale * self.arrivals.queue_rates / self.service_rates
+        return np.flatnonzero(np.isinf(self.limits) & (own >= CRITICAL)).tolist()
+
+    def saturation_by_kind(self, scale: float) -> Saturation:
+        suspects = self._suspects(scale)
+
+        def induced(chosen: Sequence[int]) -> InducedChain:
+            long = [suspects[place] for place in chosen]
+            own = (self.arrivals.queue_rates / self.service_rates)[long]
+            speed = {"speed": lambda stations, cells: Mean(stations.speed(cells, long[0]))}
+            loads = Formula(("speed",), lambda scale, speed: np.multiply.outer(scale / speed, own))
+            return InducedChain(SaturatedDynamics(self, long, [], speed), loads)
+
+        return Saturation([f"queue {self.names[queue]!r}" for queue in suspects], induced)
 
     def speed(self, cells: np.ndarray, queue: int) -> np.ndarray:
         busy = np.count_nonzero(cells, axis=1)

@@ -5,14 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from pipeline._errors import FieldPath, StudyError, under, unknown
 from pipeline._expressions import NAME, RESERVED, parse_expression
 from pipeline._formulas import mean
-from pipeline._measures import MEASURES, Measure
+from pipeline._measures import MEASURES, SIGNED_NUMBER, Measure
 from pipeline._validation import Integer, Name, Spec
 from pipeline.chains._dynamics import Dynamics
 from pipeline.chains._reachability._bytecode import (
@@ -203,10 +202,12 @@ class MarkovChain(ModelBase):
         return {*self.rewards, "firing_rate"}
 
     def _measures(self) -> dict[str, Measure]:
-        measures = {name: Measure(f"mean of {name}", (), mean(name)) for name in self.rewards}
+        measures = {
+            name: Measure(f"mean of {name}", SIGNED_NUMBER, (), mean(name)) for name in self.rewards
+        }
         for name in self.rewards:
             long_name = f"mean of {name} at the time"
-            measures[f"transient_{name}"] = Measure(long_name, ("time",), mean(name))
+            measures[f"transient_{name}"] = Measure(long_name, SIGNED_NUMBER, ("time",), mean(name))
         return measures | ({"firing_rate": MEASURES["firing_rate"]} if self.transitions else {})
 
     def _rules(self) -> "Rules":
@@ -226,15 +227,17 @@ class MarkovChain(ModelBase):
         return CompiledRules(rules, initial, bounds, found)
 
     def _dynamics(self) -> Dynamics:
-        from pipeline.chains._reachability._function_rules import values_in
+        from pipeline.chains._reachability._state_values import StateValues
         from pipeline.chains._reachability._steady_state import RecurrentDynamics
 
         rules = self._rules()
 
-        def reward(name: str, states: np.ndarray) -> np.ndarray:
-            return values_in(self.rewards[name], ["rewards", name], rules, states)
+        def values(given: str | StateFunction, *path: str) -> StateValues:
+            term = parse_expression(given).term if isinstance(given, str) else given
+            return StateValues(term, rules, path)
 
+        rewards = {name: values(given, "rewards", name) for name, given in self.rewards.items()}
         level = None
         if self.level is not None:
-            level = functools.partial(values_in, self.level, ["level"], rules, whole=True)
-        return RecurrentDynamics(rules, reward, len(self.transitions), self.stable, level)
+            level = functools.partial(values(self.level, "level"), whole=True)
+        return RecurrentDynamics(rules, rewards, len(self.transitions), self.stable, level)

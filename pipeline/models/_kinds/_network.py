@@ -15,10 +15,12 @@ from pipeline._errors import StudyError, under
 from pipeline._linalg import inverse_from_row_sums, reachable
 from pipeline.chains._dynamics import STABLE, Stability, Verdict
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
+from pipeline.chains._saturation import Saturation
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._routing import Routing, Series, leaving
+from pipeline.models._kinds._network_saturation import network_saturation
 from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.models._queueing._station_network import StationDynamics
 from pipeline.models._shortcuts import FOR_NETWORK
@@ -57,10 +59,10 @@ class NetworkDynamics(StationDynamics):
         arrivals = arrival_process(model.arrivals, names, entrance)
         super().__init__(model, arrivals, list(model.queues.values()))
         self.routing = model._routing_matrix()
-        self.visits = self._visits(self.routing)
+        self.visits = self.visits_by(self.routing)
         self.offered = arrivals.queue_rates @ self.visits
 
-    def _visits(self, routing: np.ndarray) -> np.ndarray:
+    def visits_by(self, routing: np.ndarray) -> np.ndarray:
         return inverse_from_row_sums(routing, leaving(routing))
 
     def demands(self) -> np.ndarray:
@@ -75,10 +77,13 @@ class NetworkDynamics(StationDynamics):
             return offered
         # Losses upstream may save the queue, unless what bypasses them overloads it already.
         endless = np.isinf(self.limits)
-        bypassing = self.arrivals.queue_rates @ self._visits(self.routing * endless[:, None])
+        bypassing = self.arrivals.queue_rates @ self.visits_by(self.routing * endless[:, None])
         certain = scale * bypassing / self.service_rates
         is_certain = (certain[endless] >= CRITICAL).any()
         return offered if is_certain else offered._replace(stability=Stability.UNKNOWN)
+
+    def saturation_by_kind(self, scale: float) -> Saturation:
+        return network_saturation(self, scale)
 
     def flow_sequence(self) -> list[int]:
         return self._sequence

@@ -1,6 +1,6 @@
 """Stochastic Petri nets with exponential firing times."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from pipeline._errors import StudyError, unknown
 from pipeline._expressions import Term
 from pipeline._validation import KEYWORD, Integer, Name, NonNegative, Spec
-from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._dynamics import Balance, Dynamics
 from pipeline.chains._reachability._bytecode import (
     LARGEST,
     ConstantScales,
@@ -125,6 +125,7 @@ class PetriNet(ModelBase):
 
     def _dynamics(self) -> Dynamics:
         from pipeline.chains._reachability._compiled_rules import CompiledRules
+        from pipeline.chains._reachability._state_values import StateValues
         from pipeline.chains._reachability._steady_state import RecurrentDynamics
 
         rules = CompiledRules(
@@ -133,8 +134,24 @@ class PetriNet(ModelBase):
             dict.fromkeys(self.places, (0, LARGEST)),
             self._constant_scales(),
         )
-        return RecurrentDynamics(rules, _reward, len(self.transitions), self.stable)
+        tokens = list(map(variable, self.places))
+        rewards = {
+            "tokens_mean": StateValues(tokens, rules),
+            "p_place_empty": StateValues([apply("Not", count) for count in tokens], rules),
+        }
+        count = len(self.transitions)
+        return RecurrentDynamics(rules, rewards, count, self.stable, balances=self._balances)
 
+    def _balances(self) -> Iterator[Balance]:
+        """Each place gains tokens as fast as it loses them, and the place invariants hold."""
+        from pipeline.chains._reachability._invariants import Invariants
 
-def _reward(name: str, markings: np.ndarray) -> np.ndarray:
-    return markings == 0 if name == "p_place_empty" else markings
+        transitions = self.transitions.values()
+        changes = np.array(
+            [[t.out.get(p, 0) - t.inputs.get(p, 0) for p in self.places] for t in transitions],
+            float,
+        )
+        yield Balance({"firing_rate": changes.T})
+        initial, _, weights = Invariants.of(np.array(list(self.places.values())), changes)
+        if len(weights):
+            yield Balance({"tokens_mean": weights}, weights @ initial)

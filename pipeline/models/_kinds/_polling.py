@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from pipeline._validation import Integer, Name, Probability, Spec, keyword
-from pipeline.chains._dynamics import TooLarge, Traffic
+from pipeline.chains._dynamics import Balance, TooLarge, Traffic
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import MAX_QUEUES, OpenModel
@@ -18,6 +18,7 @@ from pipeline.models._components._station import check_positive_phase_type
 from pipeline.models._queueing._open_system import CRITICAL, OpenDynamics
 from pipeline.models._queueing._series_structure import open_structure
 from pipeline.models._queueing._state_lattice import MAX_CELLS
+from pipeline.models._queueing._tail_decay import DECAY_RATES
 from pipeline.models._shortcuts import FOR_POLLING
 
 MAX_LIMIT = 1000
@@ -118,6 +119,12 @@ class PollingDynamics(OpenDynamics):
     def traffic(self) -> Traffic:
         return super().traffic()._replace(load=float(self.work))
 
+    def time_unit(self) -> float:
+        return float(np.median(self.means))
+
+    def balances(self) -> Iterator[Balance]:
+        yield Balance({"utilization": np.diag(1 / self.means)}, flow=self.offered_flows())
+
     def offered_flows(self) -> np.ndarray:
         return self.arrivals.queue_rates
 
@@ -140,9 +147,14 @@ class PollingDynamics(OpenDynamics):
             f"{needs.max():.6g} of the server's time; let its visits serve more, or lower the load"
         )
 
-    def arrivals_in_longest_phase(self) -> np.ndarray:
-        rates = np.concatenate([-form.T.diagonal() for form in self.forms])
-        return self.arrivals.queue_rates / rates[rates > 0].min()
+    def long_queue_rates(self) -> np.ndarray:
+        """As if a queue's own customers took up all the time that the others leave."""
+        return np.maximum(self.arrivals.queue_rates, 1e-300) / self.utilisations
+
+    def service_roots(self, queue: int) -> np.ndarray:
+        """A queue is not served while the server lingers in any time's slowest phases."""
+        slowest = max(np.linalg.eigvals(form.T).real.max() for form in self.forms if form.T.any())
+        return np.maximum(np.expm1(-DECAY_RATES), slowest / self.long_queue_rates()[queue])
 
     def series_structure(self) -> SeriesStructure:
         limit = max(getattr(queue.discipline, "limited", 0) for queue in self.queues)

@@ -1,7 +1,7 @@
 """The backlog that a queue builds up in the periods when slowly changing phases overload it.
 
-Such periods may be so rare that neither a short series nor a small truncation shows them, and
-still decide the mean. With phase generator A and rates Λ by phase, the effective bandwidth at t is
+Such periods may be so rare that a short series does not show them, and still decide the mean of the
+queue. With phase generator A and rates Λ by phase, the effective bandwidth at t is
 
     a(t) = (Perron root of A + t Λ) / t.
 
@@ -45,10 +45,6 @@ class EffectiveBandwidth:
                 if service is not None:
                     speeds = _tilted_rates(service[0], -service[1])
                     self._onsets[queue] *= speeds / speeds[-1]
-
-    def backlogs(self, scale: float) -> np.ndarray:
-        """The scale of each queue's tail, in customers."""
-        return ((scale >= self._onsets) / _TILTS).max(axis=1)
 
     def overload_batches(self, scales: np.ndarray) -> np.ndarray:
         """At each scale, about how many batches an overload period adds to the worst queue."""

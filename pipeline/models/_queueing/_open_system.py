@@ -17,17 +17,21 @@ from pipeline._formulas import (
 from pipeline.chains._dynamics import STABLE, Dynamics, Size, Stability, Traffic, Verdict
 from pipeline.chains._moves import ByCell, Move, Role
 from pipeline.chains._reward_types import Reward
+from pipeline.chains._saturation import Saturation
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import OpenModel
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._queueing._effective_bandwidth import EffectiveBandwidth, ServicePhases
 from pipeline.models._queueing._rewards import QUEUE_REWARDS
 from pipeline.models._queueing._state_lattice import lengths_to_level
+from pipeline.models._queueing._tail_decay import tail_length, tilted_roots
 from pipeline.models._queueing._truncation import QueueTruncation
 from pipeline.models._shortcuts import Shortcut
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
+# Stands in for the load of a queue that losses or faster service keep below its offered load.
+_BEARABLE = 0.9
 
 
 class OpenDynamics(Dynamics):
@@ -94,8 +98,26 @@ class OpenDynamics(Dynamics):
         """How many customers each queue is serving."""
 
     @abstractmethod
-    def arrivals_in_longest_phase(self) -> np.ndarray:
-        """How many customers come to each queue during its server's slowest phase."""
+    def service_roots(self, queue: int) -> np.ndarray:
+        """The `tilted_roots` of a long queue's service, per mean time between completions."""
+
+    @abstractmethod
+    def long_queue_rates(self) -> np.ndarray:
+        """The rate at which each queue is served while it is long."""
+
+    def tail_lengths(self, scale: float) -> np.ndarray:
+        """Of each queue, were it fed straight from the arrivals, at a load that it can bear."""
+        lengths, process = np.zeros(self.queue_count), self.arrivals
+        for queue, rate in enumerate(self.long_queue_rates().tolist()):
+            brings = rate * self.demands()[:, queue]
+            if (load := scale * self.utilisations[queue]) > 0 and self.limits[queue] > 0:
+                # A batch brings no more at once than it holds, however often they return.
+                share = min(1.0, 1 / brings.max())
+                counted = [(share * (counts @ brings), rates) for counts, rates in process.batches]
+                speed = scale / rate / share * (1 if load < 1 else _BEARABLE / load)
+                roots = speed * tilted_roots(process.generator, counted)
+                lengths[queue] = tail_length(roots, self.service_roots(queue))
+        return np.minimum(lengths, self.limits / 3)
 
     def servers(self) -> np.ndarray:
         return np.ones(self.queue_count)
@@ -160,6 +182,13 @@ class OpenDynamics(Dynamics):
     def _load_refusal(self) -> str | None:
         return self.model._refusal(Shortcut.OFFERED_LOAD, "a rule for its stability")
 
+    def saturation(self, scale: float) -> Saturation | None:
+        return None if self._load_refusal else self.saturation_by_kind(scale)
+
+    def saturation_by_kind(self, scale: float) -> Saturation | None:
+        """The `saturation`, where `stability_by_load` leaves the stability unknown."""
+        return None
+
     def stability_by_load(self, scale: float) -> Verdict:
         if scale < CRITICAL * self._traffic.critical_scale:
             return STABLE
@@ -170,6 +199,13 @@ class OpenDynamics(Dynamics):
         alone = self.queue_count > 1 and loads.min() < loads.max()
         where = f" at queue {self.names[loads.argmax()]!r}" if alone else ""
         return f"the load{where} is {loads.max():.6g}; a steady state needs it below 1"
+
+    def reward_range(self, name: str) -> tuple[float, np.ndarray | float]:
+        highest = {"queue_mean": self.limits, "total_mean": self.limits.sum()}
+        return -np.inf, highest.get(name, np.inf)
+
+    def reward_ceiling(self, name: str, moves: float) -> None:
+        return None
 
     def closed_forms(self) -> dict[str, Formula]:
         forms = {}

@@ -1,10 +1,12 @@
 """Chains of stations that each run their own service process."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
+from pipeline.chains._dynamics import Balance
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
 from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
 from pipeline.models._base import OpenModel
@@ -15,6 +17,8 @@ from pipeline.models._queueing._effective_bandwidth import ServicePhases
 from pipeline.models._queueing._open_system import OpenDynamics
 from pipeline.models._queueing._series_structure import open_structure
 from pipeline.models._queueing._state_lattice import count_by_level
+from pipeline.models._queueing._tail_decay import tilted_roots
+from pipeline.models._shortcuts import Shortcut
 
 
 class StationDynamics(OpenDynamics):
@@ -60,12 +64,31 @@ class StationDynamics(OpenDynamics):
         moving, ending = service._pairs()[-1]
         return moving + ending, ending
 
-    def arrivals_in_longest_phase(self) -> np.ndarray:
-        slowest = [(p.local[-1] + p.done[-1]).sum(axis=1).min() for p in self.processes]
-        return self.utilisations * self.service_rates / slowest
+    def long_queue_rates(self) -> np.ndarray:
+        return self.service_rates
+
+    def service_roots(self, queue: int) -> np.ndarray:
+        """Servers are independent, so their roots add up."""
+        station = self.stations[queue]
+        process = station_process(station.model_copy(update={"servers": 1}))
+        moving, ending = process.local[-1], process.done[-1]
+        generator = moving + ending - np.diag((moving + ending).sum(axis=1))
+        roots = tilted_roots(generator, [(-1 / (1 - process.zero), ending)])
+        return station.servers * roots / self.service_rates[queue]
 
     def servers(self) -> np.ndarray:
         return np.array([station.servers for station in self.stations])
+
+    def time_unit(self) -> float:
+        return statistics.median((self.servers() / self.service_rates).tolist())
+
+    def balances(self) -> Iterator[Balance]:
+        if not self.allows(Shortcut.UTILISATION_LAW) or self._msps:
+            return
+        rates = np.diag(self.service_rates)
+        yield Balance({"utilization": rates, "throughput": -self.unit})
+        if self.lossless and (flows := self.offered_flows()) is not None:
+            yield Balance({"utilization": rates}, flow=flows)
 
     def in_service(self, cells: np.ndarray) -> np.ndarray:
         return np.minimum(cells, self.servers())

@@ -6,6 +6,10 @@ _NEIGHBOURS = 4
 
 # Beside a kink, as where the bottleneck moves, a slope is off by up to this many corrections.
 _SAFETY = 8.0
+# With corrections above this share of the chords, a knee may lie between the points.
+_RESOLVED, _RESOLVED_AT_END = 0.05, 0.01
+# The same for the first correction, unless the curve is seen to bend one way all around.
+_GENTLE = 0.1
 
 
 def differentiate(
@@ -14,11 +18,12 @@ def differentiate(
     """Differentiate along the last axis, never across a NaN.
 
     Each further neighbour raises the degree of the interpolating polynomial. The last two
-    corrections to its slope measure the error, and the values' own errors add to that.
+    corrections to its slope measure the error, and the values' own errors add to that. Where they
+    are not small, only a curve that bends one way has a known error.
     """
     order = np.argsort(axis)
     axis, values, errors = axis[order], values[..., order], errors[..., order]
-    neighbours, central = _neighbours(np.isfinite(values))
+    neighbours, is_end = _neighbours(np.isfinite(values))
     count = (neighbours >= 0).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         fits = [_slope(axis, values, errors, neighbours[: k + 1]) for k in range(_NEIGHBOURS)]
@@ -26,8 +31,10 @@ def differentiate(
         highest = np.maximum(count - 1, 0)[None]
         slope = np.take_along_axis(slopes, highest, axis=0)[0]
         noise = np.take_along_axis(noises, highest, axis=0)[0]
-        error = _truncation(slopes, count, central) + noise
         low, high = _convex_bounds(axis, values, errors)
+        is_gentle = np.abs(slopes[1] - slopes[0]) <= _GENTLE * np.abs(slopes[0]) + 2 * noise
+        error = _truncation(slopes, noise, count, is_end) + noise
+        error = np.where(is_gentle | np.isfinite(low), error, np.inf)
         slope = np.fmin(np.fmax(slope, low), high)
         error = np.fmin(error, np.maximum(slope - low, high - slope))
     slope = np.where(count > 0, slope, np.nan)
@@ -37,7 +44,7 @@ def differentiate(
 
 
 def _neighbours(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's neighbours from alternate sides, or -1; and whether it has both sides."""
+    """Each point's neighbours from alternate sides, or -1; and whether it lacks a side."""
     size = valid.shape[-1]
     here = np.arange(size)
     start = np.maximum.accumulate(np.where(valid, 0, here + 1), axis=-1)
@@ -49,7 +56,7 @@ def _neighbours(valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         right = (high < stop) & ~left
         low, high = low - left, high + right
         chosen.append(np.where(left, low, np.where(right, high, -1)))
-    return np.stack(chosen), (start < here) & (here < stop)
+    return np.stack(chosen), (start >= here) | (here >= stop)
 
 
 def _slope(
@@ -79,7 +86,7 @@ def _convex_bounds(
     noise = padded((errors[..., 1:] + errors[..., :-1]) / np.diff(axis))
     bend = np.sign(np.diff(chords))
     before, after = padded(bend)[..., :-2], padded(bend)[..., 2:]
-    convex = np.where(np.nan_to_num(before * bend) + np.nan_to_num(after * bend) > 0, 1, np.nan)
+    convex = np.where((before * bend > 0) & (after * bend > 0), 1, np.nan)
     low, high = chords - noise, chords + noise
     return (
         convex * np.minimum(low[..., :-1], low[..., 1:]),
@@ -87,12 +94,13 @@ def _convex_bounds(
     )
 
 
-def _truncation(slopes: np.ndarray, count: np.ndarray, central: np.ndarray) -> np.ndarray:
+def _truncation(
+    slopes: np.ndarray, noise: np.ndarray, count: np.ndarray, is_end: np.ndarray
+) -> np.ndarray:
     second, third, fourth = np.abs(np.diff(slopes, axis=0))
-    recent = np.select(
-        [count == 4, count == 3, count == 2], [third + fourth, second + third, second / 2], np.inf
-    )
-    # At the end of a line, corrections that shrink this slowly mean a pole within two steps, as
-    # at load 1. The true slope can then be any size.
-    near_pole = (second > np.abs(slopes[0]) / 4) & ((count < 3) | (third > second / 4))
-    return np.where(near_pole & ~central, np.inf, _SAFETY * recent)
+    recent = np.select([count == 4, count == 3], [third + fourth, second + third], np.inf)
+    # At a peak the chord to the nearest point may be level, and then the bend gives the scale.
+    scale = np.abs(slopes[0]) + second
+    is_resolved = recent <= np.where(is_end, _RESOLVED_AT_END, _RESOLVED) * scale + 2 * noise
+    # Nothing checks the polynomial from the other side of an end, so all corrections count there.
+    return np.where(is_resolved, _SAFETY * (recent + is_end * second), np.inf)

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from pipeline._errors import StudyError
 from pipeline._expressions import Reference, parse_expression
-from pipeline._status import Status
+from pipeline._status import Status, is_evidence
 from pipeline._validation import validate
 from pipeline.reducers._core._blockwise import regroup
 from pipeline.reducers._core._catalogue import Catalogue, position
@@ -70,6 +70,8 @@ def catalogue_of(results: xr.Dataset) -> Catalogue:
     parameters = own.get("status", tuple(map(str, results.dims)))
     for name in ("status", "method", "message"):
         own.pop(name, None)
+    if "evidence" in own and is_evidence(results["evidence"].attrs):
+        del own["evidence"]
     coords = {
         str(name): (tuple(map(str, results[name].dims)), results[name].values)
         for name in (*results.coords, *results.dims)

@@ -6,11 +6,13 @@ States with strong flows between them are merged, again and again, into smaller 
 
 for the present guess x; see Horton and Leutenegger, "A Multi-Level Solution Algorithm for
 Steady-State Markov Chains", 1994. The cycle, with two Krylov steps for each aggregation, is the
-K-cycle of Notay and Vassilevski, "Recursive Krylov-Based Multigrid Cycles", 2008.
+K-cycle of Notay and Vassilevski, "Recursive Krylov-Based Multigrid Cycles", 2008. With every
+step transposed, it solves the adjoint equations Q u = -b on the same aggregates.
 """
 
 from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -19,11 +21,13 @@ from scipy import sparse
 from pipeline._linalg import stationary
 from pipeline.solvers.direct._relaxation import (
     SMALLEST_WEIGHT,
+    Balance,
     balance,
     net_outflow,
     pair_up,
     relax,
     smooth,
+    transposed,
 )
 
 _COARSEST = 150
@@ -47,7 +51,9 @@ class Coarsest:
         self._inverse = inverse / outflow[:, None]
         self.condition = float(np.abs(inverse).sum(axis=0).max())
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
+    def solve(self, b: np.ndarray, adjoint: bool) -> np.ndarray:
+        if adjoint:
+            return (b - self.estimate @ b) @ self._inverse
         x = self._inverse @ b
         return x - x.sum() * self.estimate
 
@@ -78,17 +84,24 @@ class Aggregation:
         relax(self.equations, self.estimate, 2)
         self.estimate /= self.estimate.sum()
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        *_, (x, _) = islice(self.steps(b), 2)
+    @cached_property
+    def adjoint_equations(self) -> Balance:
+        return transposed(self.equations)
+
+    def solve(self, b: np.ndarray, adjoint: bool) -> np.ndarray:
+        *_, (x, _) = islice(self.steps(b, adjoint), 2)
         return x
 
-    def steps(self, b: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Ever better solutions of A x = b with no net mass, and their residuals."""
+    def steps(
+        self, b: np.ndarray, adjoint: bool = False
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Ever better solutions of A x = b with no net mass, or of Aᵀ x = b, with residuals."""
         x, residual = np.zeros(len(b)), b.copy()
         directions: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_DIRECTIONS)
+        equations = self.adjoint_equations if adjoint else self.equations
         while True:
-            step = self._cycle(residual)
-            effect = net_outflow(self.equations, step)
+            step = self._adjoint_cycle(residual) if adjoint else self._cycle(residual)
+            effect = net_outflow(equations, step)
             for earlier, its_effect, square in directions:
                 overlap = effect @ its_effect / square
                 step -= overlap * earlier
@@ -103,10 +116,18 @@ class Aggregation:
     def _cycle(self, b: np.ndarray) -> np.ndarray:
         x = _DAMPING * smooth(self.equations, b)
         merged = np.bincount(self._group, b - net_outflow(self.equations, x))
-        x += self._coarser.solve(merged)[self._group] * self._share
+        x += self._coarser.solve(merged, False)[self._group] * self._share
         x += _DAMPING * smooth(self.equations, b - net_outflow(self.equations, x))
         x -= x.sum() * self.estimate
         return x
+
+    def _adjoint_cycle(self, b: np.ndarray) -> np.ndarray:
+        equations, b = self.adjoint_equations, b - self.estimate @ b
+        x = _DAMPING * smooth(equations, b)
+        merged = np.bincount(self._group, self._share * (b - net_outflow(equations, x)))
+        x += self._coarser.solve(merged, True)[self._group]
+        x += _DAMPING * smooth(equations, b - net_outflow(equations, x))
+        return x - self.estimate @ x
 
 
 def _merged(flows: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:

@@ -24,12 +24,23 @@ class Balance(NamedTuple):
 
 def balance(inflow: sparse.csr_array) -> Balance:
     inflow.sort_indices()
-    size = inflow.shape[0]
-    start, source = inflow.indptr.astype(np.uint32), inflow.indices.astype(np.uint32)
-    outflow = np.bincount(inflow.indices, inflow.data, size)
-    result = Balance(start, np.empty(size, np.uint32), source, inflow.data, outflow, np.empty(size))
+    return _factored(inflow, np.bincount(inflow.indices, inflow.data, inflow.shape[0]))
+
+
+def _factored(rates: sparse.csr_array, outflow: np.ndarray) -> Balance:
+    size = len(outflow)
+    start, source = rates.indptr.astype(np.uint32), rates.indices.astype(np.uint32)
+    result = Balance(start, np.empty(size, np.uint32), source, rates.data, outflow, np.empty(size))
     _find_pivots(result)
     return result
+
+
+def transposed(equations: Balance) -> Balance:
+    """The adjoint equations, in which row i lists the rates out of state i."""
+    size = len(equations.outflow)
+    indices, starts = equations.source.view(np.int32), equations.start.view(np.int32)
+    rates = sparse.csc_array((equations.rate, indices, starts), (size, size)).tocsr()
+    return _factored(rates, equations.outflow)
 
 
 @kernel

@@ -63,8 +63,13 @@ class MeasureReader:
     def __init__(self, solution: Solution, unit: float, request: Request, budget: Budget) -> None:
         self._solution, self._unit, self._budget = solution, unit, budget
         self._at: Mapping[str, np.ndarray] = request.at
-        self._tolerance = request.solver.tolerance
+        self._solver = request.solver
         self._inversions: dict[bool, Inversion] = {}
+
+    @property
+    def has_inverted(self) -> bool:
+        """Whether some value came from a Laplace transform, so that its error is an estimate."""
+        return not all(inversion.is_proved for inversion in self._inversions.values())
 
     @cached_property
     def _joint(self) -> JointLengths:
@@ -116,7 +121,7 @@ class MeasureReader:
             return wait.moments()[1] * unit**2, 0
         if virtual not in self._inversions:
             self._inversions[virtual] = Inversion(
-                wait, self._solution.condition, self._tolerance, self._budget
+                wait, self._solution.condition, self._solver, self._budget
             )
         inversion = self._inversions[virtual]
         if statistic == "cdf":

@@ -42,3 +42,9 @@ def observation_refusal(station: Station, observation: Observation | None) -> st
     if station.capacity is not None and needs_embedded_chain(station):
         return "with a capacity it knows the waits only for phase-type service"
     return None
+
+
+def needs_phases(station: Station) -> bool:
+    if isinstance(station.service, MSP) or station.servers > 1:
+        return True
+    return station.capacity is not None and not needs_embedded_chain(station)

@@ -93,6 +93,6 @@ def _may_be_past_branch_point(
     return bursty & ~(falling & (order > 2 * batches * (1 + recursion.G)))
 
 
-def credible(value: np.ndarray, error: np.ndarray) -> np.ndarray:
+def credible(value: np.ndarray, error: np.ndarray, unit: float) -> np.ndarray:
     """Approximants that share no digit say nothing of how far off they all are."""
-    return np.where(error < 0.5 * np.maximum(np.abs(value), 1), error, np.inf)
+    return np.where(error < 0.5 * np.maximum(np.abs(value), unit), error, np.inf)

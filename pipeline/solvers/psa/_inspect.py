@@ -10,6 +10,8 @@ from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Request, Unsolvable
+from pipeline.solvers._stability import settle_stability
+from pipeline.solvers._tolerance import Tolerance
 from pipeline.solvers.psa._epsilon import accelerate
 from pipeline.solvers.psa._error_estimate import credible, evaluate
 from pipeline.solvers.psa._order_control import OrderControl
@@ -27,12 +29,12 @@ class Inspection(NamedTuple):
 
 def inspect_series(problem: Problem, request: Request, order: int, G: float | None) -> Inspection:
     (measure,), solver, dynamics = request.measures, request.solver, problem.dynamics
-    measuring = Measuring(problem, [measure])
+    measuring = Measuring.of(problem, [measure])
     if measuring.rewards != (measure,) or problem.measure(measure).transient:
         cause = f"{measure} has no series of its own; ask for a steady-state mean or probability"
         raise StudyError(cause, ["measure"])
     scale = float(problem.scales[0])
-    stability, reason = dynamics.stability(scale)
+    stability, reason = settle_stability(problem, scale, Budget.of(solver))
     if stability is not Stability.STABLE:
         raise Unsolvable(reason)
     transformation = solver.transformation
@@ -51,7 +53,9 @@ def inspect_series(problem: Problem, request: Request, order: int, G: float | No
         table.by_name(series.T)[measure],
         table.by_name(accelerated)[measure],
         values[measure][0],
-        credible(values[measure][0], errors[measure][0]),
+        credible(
+            values[measure][0], errors[measure][0], Tolerance.of(problem, request).units[measure]
+        ),
         recursion.G,
         transformation,
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeline._measures import Measure
-from pipeline.chains._dynamics import Dynamics, Stability
+from pipeline.chains._dynamics import Stability
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Attempt, Finding, Method, Obstacle, Rank, chain_refusal
 from pipeline.solvers._problem import Problem
@@ -72,9 +72,9 @@ def _solve(problem: Problem, request: Request, budget: Budget, variant: str) -> 
 
     dynamics, points = problem.dynamics, np.arange(len(problem))
     # A series has a value beyond the onset of overload too, and it means nothing.
-    if not _is_stable(dynamics, problem.scales.max()):
-        sure = np.array([_is_stable(dynamics, scale) for scale in problem.scales])
-        yield Obstacle(points[~sure], "psa: it is not known to be stable; use method direct")
+    if dynamics.stability(problem.scales.max()).stability is not Stability.STABLE:
+        sure = np.array([_is_stable(problem, scale) for scale in problem.scales.tolist()])
+        yield Obstacle(points[~sure], "psa: its series may not reach this load; use method direct")
         points = points[sure]
     transformation, work = variant, np.inf
     if variant == _BRIEF_LOAD:
@@ -87,8 +87,11 @@ def _solve(problem: Problem, request: Request, budget: Budget, variant: str) -> 
             yield from solve_by_series(problem, transformation, group, request, budget, work)
 
 
-def _is_stable(dynamics: Dynamics, scale: float) -> bool:
-    return dynamics.stability(scale).stability is Stability.STABLE
+def _is_stable(problem: Problem, scale: float) -> bool:
+    """Also below the load at which the approximants put a pole."""
+    traffic = problem.dynamics.traffic()
+    is_below = traffic is None or scale < traffic.critical_scale
+    return is_below and problem.stability(scale).stability is Stability.STABLE
 
 
 METHOD = PowerSeriesMethod()

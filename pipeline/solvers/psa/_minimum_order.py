@@ -17,8 +17,8 @@ import numpy as np
 from pipeline.chains._chain import Chain, build_chain, level_jumps
 from pipeline.chains._dynamics import Dynamics, Size
 from pipeline.chains._generator import transition_rates
-from pipeline.chains._metastability import is_metastable
 from pipeline.chains._series_structure import LOW_LEVELS, SeriesStructure
+from pipeline.solvers.psa._metastability import is_metastable
 from pipeline.solvers.psa._withheld import WITHHELD_ROUTING
 
 _MARGIN = 6

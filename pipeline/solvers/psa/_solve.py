@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.chains._dynamics import TooLarge
-from pipeline.solvers._best_estimates import excess_of
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring
 from pipeline.solvers._method import Estimate, Finding, Obstacle
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Request, Unsolvable
+from pipeline.solvers._tolerance import Tolerance
 from pipeline.solvers.psa._error_estimate import credible, evaluate, shared_rounding
 from pipeline.solvers.psa._order_control import OrderControl, stalled
 from pipeline.solvers.psa._recursion import Recursion
@@ -32,8 +32,8 @@ def solve_by_series(
 
     With `max_work`, stop quietly before computing more coefficients than that.
     """
-    dynamics, scales, tolerance = problem.dynamics, problem.scales, request.solver.tolerance
-    measuring, label = Measuring(problem, request.measures), f"psa ({transformation})"
+    dynamics, scales, tolerance = problem.dynamics, problem.scales, Tolerance.of(problem, request)
+    measuring, label = Measuring.of(problem, request.measures), f"psa ({transformation})"
     unit = 1 / problem.load if transformation == "load" else float(scales[points[0]])
     best, best_order = np.full(len(scales), np.inf), np.zeros(len(scales))
     try:
@@ -47,16 +47,19 @@ def solve_by_series(
         for order in OrderControl(recursion, budget).orders(max_work):
             method = f"psa ({transformation}, order {order}, G {recursion.G:.3g})"
             values, errors = evaluate(recursion, measuring, scales[points] / unit)
-            excess = excess_of(values, errors, tolerance)
-            errors = {name: credible(values[name], error) for name, error in errors.items()}
-            yield Estimate(points, values, errors, method, excess)
+            excess = tolerance.excess(values, errors)
+            errors = {
+                name: credible(values[name], error, tolerance.units[name])
+                for name, error in errors.items()
+            }
+            yield Estimate(points, values, errors, method)
             if excess.max() <= 1:
                 return
             improved = excess < best[points] / 3
             best[points[improved]], best_order[points[improved]] = excess[improved], order
             hopeless = (excess > 1) & (order > 2 * best_order[points] + latest_onset + _PATIENCE)
             yield Obstacle(points[hopeless], f"{label}: {stalled(order)}")
-            least = shared_rounding(recursion) / tolerance
+            least = shared_rounding(recursion) / tolerance.relative
             rounded = (excess > 1) & (excess < 2 * least) & (least > 1)
             yield Obstacle(points[rounded], f"{label}: {_ROUNDED}")
             points = points[(excess > 1) & ~hopeless & ~rounded]

@@ -23,8 +23,10 @@ class Uniformization(PointMethod):
     name = "uniformization"
 
     def refusal(self, problem: Problem, measure: Measure) -> str | None:
-        if not measure.transient or measure.is_derivative:
+        if not measure.transient:
             return "it gives only values at given times"
+        if measure.is_derivative and not problem.has_arrivals:
+            return "the model has no load"
         if measure.mean_of is None:
             return "it gives only the means of rewards"
         return chain_refusal(problem, measure)
@@ -38,9 +40,11 @@ class Uniformization(PointMethod):
     def solve_point(
         self, problem: Problem, scale: float, point: int, request: Request, budget: Budget
     ) -> Iterator[Finding]:
-        from pipeline.solvers.uniformization._solve import solve_transient
+        from pipeline.solvers.uniformization._solve import differentiate_transient, solve_transient
 
-        measured, advice = solve_transient(problem, scale, request, budget)
+        is_derivative = problem.measure(request.measures[0]).is_derivative
+        solve = differentiate_transient if is_derivative else solve_transient
+        measured, advice = solve(problem, scale, request, budget)
         yield Obstacle(np.array([point]), advice)
         yield Estimate.of_point(point, measured, self.name)
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._status import SMALLEST_SCALE
 from pipeline.solvers._budget import Budget
-from pipeline.solvers.uniformization._poisson import poisson_pmf, poisson_range
+from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.uniformization._power_iteration import PowerIteration, RateTooLow
 
 _ROUNDING = 4 * np.finfo(float).eps
+# The iteration sets probabilities to 0 that are far below this.
+_LEAST_LOSS = 1e-170
 # The entries multiplied, and the numbers recorded, between two looks at the clock.
 _WORK, _HISTORY = 5e7, 2**20
 
@@ -29,22 +30,33 @@ class PoissonSum(NamedTuple):
     advice: str
 
 
+class Accuracy(NamedTuple):
+    """An error may be `relative` times the value, or times `floor` if that is more."""
+
+    relative: float
+    floor: float
+
+
 def poisson_sum(
-    iteration: PowerIteration, times: np.ndarray, tolerance: float, stop_mass: float, budget: Budget
+    iteration: PowerIteration,
+    times: np.ndarray,
+    accuracy: Accuracy,
+    stop_mass: float,
+    budget: Budget,
 ) -> PoissonSum:
     """Iterate as far as the last time needs, or until the mass is down to `stop_mass`."""
     while True:
         try:
-            return _Summation(iteration, times, tolerance).run(stop_mass, budget)
+            return _Summation(iteration, times, accuracy).run(stop_mass, budget)
         except RateTooLow:
             iteration.restart()
 
 
 class _Summation:
-    def __init__(self, iteration: PowerIteration, times: np.ndarray, tolerance: float) -> None:
-        self._iteration, self._tolerance = iteration, tolerance
+    def __init__(self, iteration: PowerIteration, times: np.ndarray, accuracy: Accuracy) -> None:
+        self._iteration, (self._tolerance, self._floor) = iteration, accuracy
         self._means = np.minimum(iteration.rate * times, 1e18)
-        self._horizon = float(poisson_range(self._means, 1e-30)[1].max())
+        self._horizon = float(poisson_range(self._means, 1e-27 * self._floor)[1].max())
         self._bounds = self._largest = np.ones(len(iteration.window.table.poles) + 1)
         self._signed = np.zeros(len(self._bounds), dtype=bool)
         self._bound_rewards()
@@ -58,16 +70,13 @@ class _Summation:
         self._level_window = window = self._iteration.window
         self._largest = np.maximum(self._largest, np.append(window.bounds(), 1))
         self._signed |= np.append(window.signed(), False)
-        # Counts of customers grow as the level does; mass that is lost could go that far.
-        growth = (
-            1
-            if window.closed
-            else max(self._iteration.highest_level(self._horizon) / window.high, 1)
+        bounds = self._largest[:-1]
+        if not window.closed:
+            bounds = self._iteration.reward_ceilings(bounds, self._horizon)
+        self._bounds = np.maximum(self._bounds, np.append(bounds, 1))
+        self._affordable = max(
+            self._tolerance * self._floor / (4 * self._bounds.max()), _LEAST_LOSS
         )
-        self._bounds = np.maximum(
-            self._bounds, self._largest * np.where(self._largest > 1, growth, 1)
-        )
-        self._affordable = self._tolerance * SMALLEST_SCALE / (4 * self._bounds.max())
         self._anchor: tuple[int, np.ndarray] | None = None
 
     def run(self, stop_mass: float, budget: Budget) -> PoissonSum:
@@ -132,7 +141,7 @@ class _Summation:
     def _is_steady(self, drift: float) -> bool:
         if drift > self._tolerance:
             return False
-        scale = np.maximum(np.abs(self._columns(self._iteration.sums())), SMALLEST_SCALE)
+        scale = np.maximum(np.abs(self._columns(self._iteration.sums())), self._floor)
         return bool(np.all(drift * self._largest <= self._tolerance * scale / 4))
 
     def _result(self, drift: float, advice: str) -> PoissonSum:

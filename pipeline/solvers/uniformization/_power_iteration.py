@@ -88,8 +88,14 @@ class PowerIteration:
         first, end = self.window.levels.state[self._support[0]]
         return (end - first) / self.window.chain.size
 
-    def highest_level(self, steps: float) -> float:
-        return self._last_level + self._dynamics.size().largest_jump * steps
+    def reward_ceilings(self, largest: np.ndarray, steps: float) -> np.ndarray:
+        """Bounds within so many steps on the rewards' columns, whose `largest` so far are these."""
+        names, table = self._rewards[0], self.window.table
+        given = {name: self._dynamics.reward_ceiling(name, steps) for name in names}
+        stated = table.in_columns({k: np.nan if v is None else v for k, v in given.items()})
+        highest = self._last_level + self._dynamics.size().largest_jump * steps
+        grown = largest * np.where(largest > 1, max(highest / self.window.high, 1), 1)
+        return np.where(np.isnan(stated), grown, np.maximum(stated, largest))
 
     def sums(self) -> np.ndarray:
         """The row that the next step would record."""

@@ -1,19 +1,19 @@
 """The variables of a result and their attributes, for `solve` and for stores alike."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pipeline._measures import LOAD_DERIVATIVE, Measure
-from pipeline._status import Status
+from pipeline._status import Evidence, Status, flag_meanings
 from pipeline.solvers._request import Answers
 
 if TYPE_CHECKING:
     import xarray
 
 ERROR_SUFFIX = "_error"
-_FLAG_MEANINGS = " ".join(status.name.lower() for status in Status)
 _MAX_PATTERNS = 16
 _patterns: dict[Any, "xarray.Dataset"] = {}
 _OWN_DIMS = {
@@ -34,11 +34,15 @@ class ResultVariable(NamedTuple):
 
 
 def result_variables(
-    dims: tuple[str, ...], layout: Mapping[str, Measure], load_parameter: str = ""
+    dims: tuple[str, ...],
+    layout: Mapping[str, Measure],
+    load_parameter: str = "",
+    taken: Collection[str] = (),
 ) -> dict[str, ResultVariable]:
     """Every variable of a result over the parameters' `dims`. `status` comes last.
 
     `load_parameter` names the parameter that is the model's load and nothing else, if one is.
+    `evidence` is left out where the user has given its name to a measure or one of `taken`.
     """
     variables = {}
     for name, measure in layout.items():
@@ -55,22 +59,28 @@ def result_variables(
     notes = {"method": "how the point was solved", "message": "why the point is not ok"}
     for key, title in notes.items():
         variables[key] = ResultVariable(dims, object, "", {"long_name": title})
-    flags = {
-        "long_name": "what became of the point",
-        "flag_values": list(range(len(Status))),
-        "flag_meanings": _FLAG_MEANINGS,
-    }
-    variables["status"] = ResultVariable(dims, np.int8, int(Status.PENDING), flags)
+    if "evidence" not in (*layout, *taken):
+        variables["evidence"] = _flags(dims, Evidence, "what the point's weakest error rests on")
+    variables["status"] = _flags(dims, Status, "what became of the point")
     return variables
 
 
-def result_arrays(answers: Answers) -> dict[str, np.ndarray]:
-    """The arrays of `answers` under the names of `result_variables`. `status` comes last."""
-    arrays = {}
+def _flags(dims: tuple[str, ...], codes: type[IntEnum], title: str) -> ResultVariable:
+    attrs = {
+        "long_name": title,
+        "flag_values": list(range(len(codes))),
+        "flag_meanings": flag_meanings(codes),
+    }
+    return ResultVariable(dims, np.int8, 0, attrs)
+
+
+def result_arrays(answers: Answers, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """The arrays of `answers` under the `names` of their `result_variables`."""
+    arrays = {name: getattr(answers, name) for name in ("method", "message", "evidence", "status")}
     for name, values in answers.values.items():
         arrays[name] = values
         arrays[name + ERROR_SUFFIX] = answers.errors[name]
-    return arrays | {"method": answers.method, "message": answers.message, "status": answers.status}
+    return {name: arrays[name] for name in names}
 
 
 def own_coordinate_attrs(dim: str) -> dict[str, str]:
@@ -89,10 +99,11 @@ def result_dataset(
     """`answers`, shaped like the parameters' `dims`, as a dataset in memory."""
     import xarray
 
-    arrays = result_arrays(answers)
+    planned = result_variables(dims, layout, load_parameter, coords)
+    arrays = result_arrays(answers, planned)
     variables = {
         name: xarray.Variable(variable.dims, arrays[name], variable.attrs, fastpath=True)
-        for name, variable in result_variables(dims, layout, load_parameter).items()
+        for name, variable in planned.items()
     }
     own = {dim: (dim, values, own_coordinate_attrs(dim)) for dim, values in own_coords.items()}
     return xarray.Dataset(variables, coords={**coords, **own})
@@ -118,4 +129,4 @@ def solved_dataset(
         pattern = _patterns[key] = result_dataset(dims, coords, layout, own_coords, answers, *dims)
     # xarray inspects arrays of objects through pandas, which takes longer than many a solve.
     texts = {name: getattr(answers, name).astype("T") for name in ("method", "message")}
-    return pattern.copy(data=result_arrays(answers) | texts)
+    return pattern.copy(data=result_arrays(answers, map(str, pattern.data_vars)) | texts)

@@ -104,6 +104,7 @@ def _solve_batch(
         answers.values[name][target] = solved.values[name][taken]
         answers.errors[name][target] = solved.errors[name][taken]
     answers.status[targets] = solved.status[taken]
+    answers.evidence[targets] = solved.evidence[taken]
     answers.method[targets] = solved.method[taken]
     answers.message[targets] = solved.message[taken]
 
@@ -117,5 +118,5 @@ def reshaped(answers: Answers, shape: tuple[int, ...]) -> Answers:
     return Answers(
         {name: shaped(values) for name, values in answers.values.items()},
         {name: shaped(errors) for name, errors in answers.errors.items()},
-        *map(shaped, (answers.status, answers.method, answers.message)),
+        *map(shaped, (answers.status, answers.evidence, answers.method, answers.message)),
     )

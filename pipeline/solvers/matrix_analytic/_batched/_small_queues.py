@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._measures import Measure
+from pipeline._status import Evidence
 from pipeline.models._components._distributions import is_phase_type, phase_form
 from pipeline.models._components._phase_type import PhaseForm
 from pipeline.solvers._method import Estimate
@@ -117,4 +118,4 @@ def _estimate(
         error = np.where(is_solved, _ROUNDING * found.condition * size, np.inf)
         shape = (-1,) + (1,) * len(measure.dims)
         values[name], errors[name] = value.reshape(shape), error.reshape(shape)
-    return Estimate(places, values, errors, METHOD_NAME)
+    return Estimate(places, values, errors, METHOD_NAME, Evidence.BOUND)

@@ -25,8 +25,9 @@ class PhaseStation(Solution):
     """Levels up to a top one are listed. Without a capacity the rest follow by a recurrence."""
 
     def __init__(
-        self, blocks: StationBlocks, servers: int, capacity: int | None, budget: Budget
+        self, blocks: StationBlocks, servers: int, capacity: int | None, budget: Budget, prove: bool
     ) -> None:
+        self._prove = prove
         self._blocks, self._servers, self._budget = blocks, servers, budget
         self.capacity, self.position_rates = capacity, position_rates(blocks.D)
         top = blocks.regular if capacity is None else capacity
@@ -103,7 +104,7 @@ class PhaseStation(Solution):
     @cached_property
     def _completions(self) -> Completions:
         return Completions(
-            self._blocks, self._levels, self._multiplier, self._servers, self._budget
+            self._blocks, self._levels, self._multiplier, self._servers, self._budget, self._prove
         )
 
     def wait(self, virtual: bool) -> Wait:

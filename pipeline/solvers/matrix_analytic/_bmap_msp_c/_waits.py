@@ -3,7 +3,8 @@
 With n ≥ c ahead of it, a customer waits for n - c + 1 completions of the busy station. If M(s) is
 the transform of the time to one completion, by phase before and after, and wₙ holds the
 probabilities of finding n ahead, by phase, then the wait has the transform Σ wₙ M(s)ⁿ⁻ᶜ⁺¹ e.
-With many phases it is cheaper to uniformize the station once and count the steps of a wait.
+With many phases it is cheaper to uniformize the station once and count the steps of a wait. Where
+the steps are few, their Poisson-weighted sum gives the distribution with no inversion at all.
 The infinite sum is taken by the doubling of Smith, "Matrix Equation XA + BX = C", 1968.
 """
 
@@ -14,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from pipeline.solvers._budget import Budget
+from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 from pipeline.solvers.matrix_analytic._laplace._discontinuities import Discontinuities
@@ -26,6 +28,9 @@ from pipeline.solvers.matrix_analytic._matrix_polynomials import kron, toeplitz,
 
 # What a step costs the interpreter, in multiplications.
 _STEP_OVERHEAD = 3e5
+# The multiplications that a tail without inversion may cost.
+_AFFORDABLE, _AFFORDABLE_FOR_PROOF = 1e9, 1e11
+_NEGLIGIBLE = 1e-18
 
 
 class Completions:
@@ -36,6 +41,7 @@ class Completions:
         multiplier: np.ndarray | None,
         servers: int,
         budget: Budget,
+        prove: bool,
     ) -> None:
         self._process, self._levels = blocks.process, levels
         self._servers, self._budget, self._band = servers, budget, blocks.band
@@ -43,6 +49,10 @@ class Completions:
         self._moving = with_row_sums(blocks.process.local[-1], -self._ending.sum(axis=1))
         self._rate = -self._moving.diagonal().min()
         self._doublings = [] if multiplier is None else self._companion_powers(multiplier)
+        size, window = len(self._ending), sum(len(power) for power in self._doublings[:1])
+        self._product = size * (size * len(levels) + window * (size + window))
+        self._step_cost = self._product + _STEP_OVERHEAD
+        self._affordable_steps = (_AFFORDABLE_FOR_PROOF if prove else _AFFORDABLE) / self._step_cost
 
     def _companion_powers(self, multiplier: np.ndarray) -> list[np.ndarray]:
         """C, C², C⁴, ... until they vanish, where C moves a window of levels up by one."""
@@ -72,6 +82,19 @@ class Completions:
             ratio = self._rate / (self._rate + contour.points)
             return contour.points * ratio / self._rate * np.polyval(tails[:count][::-1], ratio)
 
+        def tail(x: float) -> tuple[float, float] | None:
+            mean = np.array([self._rate * x])
+            count = poisson_range(mean, _NEGLIGIBLE)[1].item() + 1
+            if max(self._steps_taken(count, *moments()), 1) > self._affordable_steps:
+                return None
+            most = int(min(count, 2 * self._affordable_steps))
+            tails.extend(itertools.islice(steps, max(most - len(tails), 0)))
+            if len(tails) < count and tails[-1] >= _NEGLIGIBLE:
+                return None
+            # The levels are summed here in another way than for `zero`, which shows their rounding.
+            rounding = 2 * abs(tails[0] - (1 - zero))
+            return float(poisson_pmf(np.arange(len(tails)), mean)[0] @ tails), rounding
+
         return Wait(
             zero=zero,
             moments=moments,
@@ -81,6 +104,7 @@ class Completions:
             ),
             shortest_period=gap,
             oscillates_until=OSCILLATING_BATCHES * self._band * self._servers * gap * regular,
+            tail=tail,
         )
 
     def _found(self, weights: np.ndarray, lengths: int) -> np.ndarray:
@@ -149,11 +173,13 @@ class Completions:
     def _steps_worth_taking(self, contour: BromwichContour, mean: float, square: float) -> int:
         """How many steps the line's damping leaves to matter, or 0 if transforms cost less."""
         count = 42 * (1 + self._rate / contour.damping)
-        size, window = len(self._ending), sum(len(power) for power in self._doublings[:1])
-        product = size * (size * len(self._levels) + window * (size + window))
-        expected = min(count, 42 * self._rate * square / max(mean, 1e-300))
-        transforms = 4 * contour.size * product * (1 + len(self._doublings))
-        return int(count) if expected * (product + _STEP_OVERHEAD) < transforms else 0
+        transforms = 4 * contour.size * self._product * (1 + len(self._doublings))
+        is_cheaper = self._steps_taken(count, mean, square) * self._step_cost < transforms
+        return int(count) if is_cheaper else 0
+
+    def _steps_taken(self, count: float, mean: float, square: float) -> float:
+        """Of `count`, about how many come before the tail is negligible."""
+        return min(count, 42 * self._rate * square / max(mean, 1e-300))
 
     def _step_tails(self, found: np.ndarray, weights: np.ndarray) -> Iterator[float]:
         """The probabilities that a wait outlasts 0, 1, ... steps of the uniformized station."""
@@ -170,7 +196,7 @@ class Completions:
             self._budget.check_time()
             tail = listed[:-1].sum() + windows @ later.sum(axis=1)
             yield tail
-            if tail < 1e-18:
+            if tail < _NEGLIGIBLE:
                 return
             listed[-1] = window @ later
             listed[:-1] = listed[:-1] @ stay + listed[1:] @ finish

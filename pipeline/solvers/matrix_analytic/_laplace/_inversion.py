@@ -17,8 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from pipeline._status import SMALLEST_SCALE
 from pipeline.solvers._budget import Budget
+from pipeline.solvers._request import Solver
 from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 from pipeline.solvers.matrix_analytic._laplace._discontinuities import SAME_TIME, Discontinuities
 
@@ -39,7 +39,8 @@ class Wait:
     """A waiting time W: P(W = 0), its first two moments, and 1 - E exp(-s W) along a contour.
 
     Up to `oscillates_until` its distribution may oscillate, with periods down to `shortest_period`.
-    A series too short to resolve that would look converged.
+    A series too short to resolve that would look converged. `tail` gives P(W > x) without
+    inversion, and its rounding error, or None where it cannot.
     """
 
     zero: float
@@ -48,15 +49,22 @@ class Wait:
     discontinuities: Callable[[], Discontinuities]
     shortest_period: float
     oscillates_until: float
+    tail: Callable[[float], tuple[float, float] | None] = lambda x: None
 
 
 class Inversion:
-    def __init__(self, wait: Wait, condition: float, tolerance: float, budget: Budget) -> None:
-        self._condition = condition
-        self._wait, self._tolerance, self._budget = wait, tolerance, budget
+    """`is_proved` holds while no answer has needed a series."""
+
+    def __init__(self, wait: Wait, condition: float, solver: Solver, budget: Budget) -> None:
+        self._condition, self._floor = condition, solver.relative_down_to
+        self._wait, self._tolerance, self._budget = wait, solver.tolerance, budget
         self._discontinuities = wait.discontinuities()
         self._series: dict[int, tuple[BromwichContour, np.ndarray]] = {}
         self._cost: dict[int, float] = {}
+
+    @property
+    def is_proved(self) -> bool:
+        return not self._series
 
     def _band(self, x: float) -> int:
         # The odd factor keeps round multiples of a service time away from the bands' edges.
@@ -91,6 +99,8 @@ class Inversion:
 
     def _estimate(self, x: float) -> tuple[float, float]:
         """P(W ≤ x) and its error, by the series as it stands."""
+        if (tail := self._wait.tail(x)) is not None:
+            return 1 - tail[0], tail[1] + self._noise(x)
         band = self._band(x)
         if band not in self._series:
             self._expand(band, _FEWEST_TERMS)
@@ -105,7 +115,8 @@ class Inversion:
         return value, 4 * np.abs(sums - sums[0]).max() + self._noise(x)
 
     def _lengthen(self, x: float, error: float) -> bool:
-        band = self._band(x)
+        if (band := self._band(x)) not in self._series:
+            return False
         count = self._series[band][0].size
         if count >= _MOST_TERMS or error < 2 * self._noise(x):
             return False
@@ -120,7 +131,7 @@ class Inversion:
         x = min(max(x, 1e-100), 1e100)
         while True:
             value, error = self._estimate(x)
-            goal = self._tolerance * max(value, SMALLEST_SCALE) / 8
+            goal = self._tolerance * max(value, self._floor) / 8
             if error <= goal or not self._lengthen(x, error):
                 return min(max(value, self._wait.zero), 1.0), error
 

@@ -1,16 +1,14 @@
-"""Whether a chain with too many states to list comes back from far away.
+"""Random walks on a chain with too many states to list. Seeds are fixed.
 
-No truncation can tell: a chain may linger near its start for ages and still have no steady state.
-So the chain is steered far out along each variable, and then left to itself. Seeds are fixed.
+Steered walks find which variables get far out, and whether there is a way back. Free walks show
+what the chain does from there, which proves nothing.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._errors import StudyError
 from pipeline.chains._connectivity import reaching
 from pipeline.chains._reachability._graph import Graph, Rules
 from pipeline.chains._reachability._recurrent_classes import deadlock, no_return
@@ -24,15 +22,14 @@ PATIENCE = 48
 
 
 class Excursion(NamedTuple):
-    """A walk from a far state that did not come back. `is_transient` if it kept going."""
+    """A walk from a far state that did not come back."""
 
     start: np.ndarray
     end: np.ndarray
     steps: int
-    is_transient: bool
 
 
-class DriftTest:
+class Walks:
     def __init__(self, rules: Rules, root: np.ndarray) -> None:
         self.rules = rules
         self.root = root
@@ -50,30 +47,8 @@ class DriftTest:
     def lost_excursion(self, far_states: dict[int, np.ndarray]) -> Excursion | None:
         """The first of several trials from these states that does not come back, if any."""
         starts = list(far_states.values())
-        trials = itertools.chain(
-            itertools.starmap(self._remote_excursion, far_states.items()),
-            map(self._excursion, (starts * TRIALS)[: max(TRIALS, len(starts))]),
-        )
+        trials = map(self._excursion, (starts * TRIALS)[: max(TRIALS, len(starts))])
         return next(filter(None, trials), None)
-
-    def _remote_excursion(self, variable: int, state: np.ndarray) -> Excursion | None:
-        """A short walk with the variable set much further out, if the pull back has ceased there.
-
-        Rates such as n pⁿ fail only beyond any walk's reach. The state may not be reachable, so
-        this raises a doubt but proves nothing.
-        """
-        outward, remote = np.sign(state[variable] - self.root[variable]), state.copy()
-        remote[variable] = outward * self.rules.remote
-        steps = min(self.far, 16_384)
-        try:
-            paths = [self._walk(start, steps) for start in (state, remote)]
-        except StudyError:
-            return None
-        near, far = (outward * np.diff(path[:, variable]).astype(float) for path in paths)
-        noise = np.sqrt(near @ near + far @ far)
-        if far.sum() > max(near.sum() + 6 * noise, -3 * noise):
-            return Excursion(remote, paths[1][-1], steps, is_transient=False)
-        return None
 
     def _far_along(self, variable: int) -> np.ndarray | None:
         def shortfall(path: np.ndarray) -> np.ndarray:
@@ -85,20 +60,12 @@ class DriftTest:
         """Leave the chain to itself from `start`; None if it comes most of the way back."""
         budget = min(int(STEPS_BY_DISTANCE * self.far), self.rules.max_steps)
         state, steps = start, 0
-        reached = [int(self._distance(start[None])[0])]
-        while steps < budget and reached[-1] < 10**8:
+        while steps < budget and self._distance(state[None])[0] < 10**8:
             path = self._walk(state, min(max(steps // 4, 1024), 16_384))
-            distances = self._distance(path)
-            if distances.min() <= self.far / 8:
-                self.require_return(path[distances.argmin()])
+            if self._distance(path).min() <= self.far / 8:
                 return None
             state, steps = path[-1], steps + len(path) - 1
-            reached.append(int(distances[-1]))
-        earlier = max(reached[: 3 * len(reached) // 4] or reached)
-        is_transient = reached[-1] > max(
-            4 * reached[0], 1.15 * earlier, 4 * max(self.rules.constant_scales)
-        )
-        return Excursion(start, state, steps, is_transient)
+        return Excursion(start, state, steps)
 
     def require_one_class(self, graph: Graph, root: int) -> None:
         """Try the way back from some of the states that have none within the graph."""

@@ -1,10 +1,9 @@
 """A test for metastability: sets of states that the chain rarely enters and rarely leaves.
 
-Such a chain is nearly completely decomposable (Courtois, "Decomposability", 1977). An iteration
-balances each state to rounding, and the flow between the sets can be smaller than that, so their
-weights are arbitrary and the residual does not show it. The epsilon algorithm likewise loses the
-late terms of a series. The test starts seeded random walks all over the chain, and asks whether
-each reaches the states that a walk from the mode visits.
+Such a chain is nearly completely decomposable (Courtois, "Decomposability", 1977). The epsilon
+algorithm loses the late terms of its series, which carry the weight of those sets. The test starts
+seeded random walks all over the chain, and asks whether each reaches the states that a walk from
+the mode visits.
 """
 
 import numpy as np

@@ -1,0 +1,1 @@
+"""What lies beyond the explored states of an unbounded chain."""

@@ -1,0 +1,131 @@
+"""The iterative solution of a finite, irreducible chain's equations, and of their adjoint."""
+
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from pipeline.solvers._budget import Budget
+from pipeline.solvers._request import Unsolvable
+from pipeline.solvers.direct._multilevel import Aggregation
+from pipeline.solvers.direct._relaxation import imbalance, net_outflow
+
+_MAX_ROUNDS = 20
+_STEPS_A_ROUND = 25
+_REDUCTION = 1e-3
+_ADJOINT_ROUNDS = 6
+_NEAR = 0.15
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+def _settled_aggregation(
+    inflow: sparse.csr_array, guess: np.ndarray, budget: Budget
+) -> Aggregation:
+    """Aggregates fit the chain only once the guess is near its mode, so they are made anew."""
+    estimate = Aggregation(inflow, guess).estimate
+    for _ in range(_MAX_ROUNDS):
+        aggregation = Aggregation(inflow, estimate)
+        if np.abs(aggregation.estimate - estimate).sum() < _NEAR or budget.seconds < 0:
+            break
+        estimate = aggregation.estimate
+    return aggregation
+
+
+class Iteration:
+    """Iterates until a round changes `vector` by less than `precision`; `previous` came before.
+
+    `condition` says how slowly the chain mixes, and is infinite if the iteration does not converge.
+    """
+
+    def __init__(
+        self, rates: sparse.csr_array, guess: np.ndarray, precision: float, budget: Budget
+    ) -> None:
+        inflow, self._budget = sparse.csr_array(rates.T), budget
+        self._aggregation = _settled_aggregation(inflow, guess, budget)
+        self.vector, self.condition, change = self._aggregation.estimate, np.inf, np.inf
+        for _ in range(_MAX_ROUNDS):
+            self.previous, earlier = self.vector, change
+            # A round that is expected only to confirm the one before can be short.
+            reduction = _REDUCTION ** (0.5 if _REDUCTION * change < precision else 1)
+            residual = imbalance(self._aggregation.equations, self.previous)
+            correction, converged = self._correction(residual, reduction)
+            self.vector = self.previous + correction
+            self.vector /= self.vector.sum()
+            change = np.abs(self.vector - self.previous).sum()
+            at_rounding = change < 1e-14 or earlier / 2 < change < 1e-12
+            if at_rounding or (converged and change < precision):
+                self.condition = self._aggregation.condition
+                return
+            if change > 0.5 or not converged:
+                self._aggregation = Aggregation(inflow, self.vector)
+                self.vector = self.vector if converged else self._aggregation.estimate
+
+    def _check_time(self) -> None:
+        if self._budget.seconds < 0 and len(self.vector) > 10_000:
+            cause = f"a chain of {len(self.vector):,} states ran out of time"
+            raise Unsolvable(f"{cause}; raise solver.budget_seconds")
+
+    def _correction(self, residual: np.ndarray, reduction: float) -> tuple[np.ndarray, bool]:
+        goal = reduction * np.linalg.norm(residual)
+        for step, (correction, left) in enumerate(self._aggregation.steps(residual), start=1):
+            self._check_time()
+            if (converged := bool(np.linalg.norm(left) <= goal)) or step == _STEPS_A_ROUND:
+                return correction, converged
+        raise AssertionError("the steps never end")
+
+    def refine(self, weights: np.ndarray, goal: float) -> float:
+        """Go on until Σ |p Q|ᵢ weightsᵢ is down to `goal`, or falls no more, and give that sum."""
+        residual = imbalance(self._aggregation.equations, self.vector)
+        correction, left = self._solve(residual, weights, goal)
+        self.vector = self.vector + correction
+        return left
+
+    def occupation(
+        self, inflow: np.ndarray, weights: np.ndarray, goal: float
+    ) -> tuple[np.ndarray, float]:
+        """The solution of x Q = -inflow that sums to 0, and its residual as in `refine`."""
+        return self._solve(inflow, weights, goal)
+
+    def _solve(self, b: np.ndarray, weights: np.ndarray, goal: float) -> tuple[np.ndarray, float]:
+        """Each round solves for what the last has left, so the residual falls below the rounding
+        of the solution itself, which moves an entry only in its last digit."""
+        solution, size = np.zeros(len(b)), float(np.abs(b) @ weights)
+        for _ in range(_MAX_ROUNDS):
+            if size <= goal or self._budget.seconds < 0:
+                break
+            # No step removes the net mass that rounding has left.
+            b = b - b.sum() * self.vector
+            for step, left in islice(self._aggregation.steps(b), _STEPS_A_ROUND):  # noqa: B007
+                if np.abs(left) @ weights <= max(goal / 2, 1e-9 * size) or self._budget.seconds < 0:
+                    break
+            b = b + imbalance(self._aggregation.equations, step)
+            before, size = size, float(np.abs(b) @ weights)
+            if not size < before:
+                return solution, before
+            solution += step
+            if size > before / 2:
+                break
+        return solution, size
+
+    def costs(self, rates: np.ndarray, state: int) -> np.ndarray | None:
+        """Some u ≥ 0 that is checked to have Q u ≤ -rates away from `state`, or None.
+
+        It is a rough solution, scaled up, and bounds what is gathered at those positive rates until
+        `state` is reached.
+        """
+        equations = self._aggregation.adjoint_equations
+        b, costs = rates.astype(float), np.zeros(len(rates))
+        b[state] -= self.vector @ rates / self.vector[state]
+        elsewhere = np.arange(len(b)) != state
+        for _ in range(_ADJOINT_ROUNDS):
+            residual = b - net_outflow(equations, costs)
+            residual[state] -= self.vector @ residual / self.vector[state]
+            for step, left in islice(self._aggregation.steps(residual, True), _STEPS_A_ROUND):  # noqa: B007
+                self._check_time()
+                if (np.abs(left) / rates).max(where=elsewhere, initial=0) < 0.5:
+                    break
+            costs += step - step[state]
+            drift = net_outflow(equations, costs) - _ROUNDING * equations.outflow * np.abs(costs)
+            if (share := (drift / rates).min(where=elsewhere, initial=1)) > 0.25:
+                return costs / share
+        return None
