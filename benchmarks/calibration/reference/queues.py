@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.calibration.reference import stationary
-from benchmarks.calibration.reference.parts import Arrivals, Data, streams_of, superpose
+from benchmarks.calibration.reference.parts import Arrivals, Data, balance, streams_of, superpose
 from benchmarks.calibration.reference.stations import Matrices, Station
 from benchmarks.calibration.reference.truncation import Caps, Law
 
@@ -80,7 +80,7 @@ class Queues:
 
     def open_end(self, caps: Caps) -> int | None:
         unbounded = [i for i, limit in enumerate(self.limits) if limit == np.inf]
-        if self.kind == "shortest_queue" or not unbounded:
+        if not unbounded or (self.kind == "shortest_queue" and len(unbounded) > 1):
             return None
         return max(unbounded, key=lambda i: caps[i] / self._jump(i))
 
@@ -106,8 +106,24 @@ class Queues:
     def _jump(self, queue: int) -> int:
         return max(1, *(int(n[queue]) for stream in self.streams for n, _ in stream.batches))
 
+    def _repeats_from(self, queue: int) -> int:
+        others = [limit + 1 for limit in self.limits if limit < np.inf]
+        start = self.stations[queue].service.regular_from
+        return int(max(start, *others)) if self.kind == "shortest_queue" else start
+
+    def drift(self) -> float:
+        """The mean rate at which the one unbounded queue grows while it is long."""
+        queue = self.limits.index(np.inf)
+        level = self._repeats_from(queue) + 1
+        caps = tuple(int(n if n < np.inf else level + self._jump(queue)) for n in self.limits)
+        Q, counts = self._generator(caps)
+        lengths = counts[:, queue]
+        rows = Q[lengths == level].toarray()
+        blocks = [rows[:, lengths == n] for n in range(level - 1, caps[queue] + 1)]
+        return float(balance(sum(blocks)) @ rows @ (lengths - level))
+
     def _solve_open_ended(self, caps: Caps, queue: int) -> Law:
-        jump, start = self._jump(queue), self.stations[queue].service.regular_from
+        jump, start = self._jump(queue), self._repeats_from(queue)
         Q, counts = self._generator((*caps[:queue], start + 4 * jump, *caps[queue + 1 :]))
         order = np.argsort(counts[:, queue], kind="stable")
         counts = counts[order]
@@ -150,7 +166,8 @@ class Queues:
                 i: sparse.linalg.matrix_power(local[i].arrive, int(n)) for i, n in enumerate(batch)
             }
             return _product(D, local, powers)
-        shortest = counts == counts.min(axis=1, keepdims=True)
+        with_room = np.where(counts < self.limits, counts, np.inf)
+        shortest = with_room == with_room.min(axis=1, keepdims=True)
         shares = shortest / shortest.sum(axis=1, keepdims=True)
         return sum(
             sparse.diags_array(shares[:, i]) @ _product(D, local, {i: own.arrive})
