@@ -38,9 +38,7 @@ def assert_honest(result, **truths):
     """Whatever the status, the reported error covers the true one."""
     for name, truth in truths.items():
         miss = np.abs(result[name].values - truth) - 1e-13 * np.maximum(np.abs(truth), 1e-3)
-        error = result[f"{name}_error"].values
-        # An impossible value is dropped, and its error is infinite.
-        assert ((miss <= error) | (error == np.inf)).all(), (name, result[name].values, truth)
+        assert (miss <= result[f"{name}_error"].values).all(), (name, result[name].values, truth)
 
 
 def assert_exact(result, **truths):
