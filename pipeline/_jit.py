@@ -32,11 +32,20 @@ def kernel(function: F) -> F:
     Kernels release the GIL, so workers keep their heartbeats. A kernel calls only kernels of its
     own file, because Numba's cache misses edits to a callee elsewhere.
     """
+    return _compiled(function, [Path(function.__code__.co_filename)])
+
+
+def kernel_of_folder(function: F) -> F:
+    """A kernel that may call the `inlined` functions of any file in its folder."""
+    return _compiled(function, sorted(Path(function.__code__.co_filename).parent.glob("*.py")))
+
+
+def _compiled(function: F, files: list[Path]) -> F:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         # Numba unpickles a stale cache before it sees that it is stale, and fails if a type in it
         # is gone. Its files are named after the function, so each version gets its own name.
-        source = Path(function.__code__.co_filename).read_bytes()
+        source = b"".join(file.read_bytes() for file in files)
         function.__qualname__ += f"_{zlib.crc32(source):08x}"
         compiled: Any = numba.njit(cache=True, **options)(function)
     except (OSError, RuntimeError):

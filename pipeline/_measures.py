@@ -119,6 +119,20 @@ MEASURES = {
         formula=little("total_mean", ADMISSION_RATE),
         observation=Observation("sojourn", "arrival", "mean"),
     ),
+    "sojourn_cdf": Measure(
+        "probability that the time in the system is at most x",
+        PROBABILITY,
+        ("x",),
+        observation=Observation("sojourn", "arrival", "cdf"),
+        trend=1,
+    ),
+    "sojourn_quantile": Measure(
+        "quantile of the time in the system",
+        TIME,
+        ("q",),
+        observation=Observation("sojourn", "arrival", "quantile"),
+        trend=1,
+    ),
     "total_pmf": Measure(
         "probability of n customers",
         PROBABILITY,

@@ -1,7 +1,7 @@
 """The base of every typed object, and the translation of pydantic's errors into ours."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -77,6 +77,10 @@ class Spec(BaseModel):
                     if key not in known:
                         raise StudyError(unknown("field", key, known), [str(key)])
         return data
+
+    def _implied_options(self) -> Iterable[str]:
+        """For a part of a model, the options that follow from the values of its fields."""
+        return ()
 
 
 def validate(adapter: TypeAdapter[T], data: Any) -> T:

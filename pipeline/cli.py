@@ -159,6 +159,24 @@ def _diff(
     raise Exit(diff(old, new, strict))
 
 
+@_app.command("verify")
+def _verify(
+    store: _Store,
+    sample: Annotated[int, Option(min=1, max=1000, metavar="N", help="How many points.")] = 20,
+    cluster: _Cluster = None,
+    tolerance: Annotated[
+        float, Option(min=1e-14, max=0.1, metavar="X", help="Of the second solve.")
+    ] = 0.005,
+    budget_seconds: Annotated[
+        float, Option(min=0.1, max=1e6, metavar="X", help="For each point.")
+    ] = 20,
+) -> None:
+    """Solve stored points again by an independent method."""
+    from pipeline._commands._verify import verify
+
+    raise Exit(verify(store, cluster, sample, tolerance, budget_seconds))
+
+
 @_app.command("examples")
 def _examples(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled studies, or print one."""

@@ -14,6 +14,8 @@ from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, WorkerRan
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
+_FINEST_SIMULATED = 5e-4
+
 
 def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
     sweep = Sweep(load_study(study, overrides))
@@ -38,12 +40,24 @@ def _work(sweep: Sweep, planned: Plan) -> dict[str, str]:
     return {
         "Points": f"{sweep.size:,}" + f" ({sizes})" * bool(sizes),
         "Solves": _solves(sweep, planned),
+        **({"Simulation": _simulation(sweep, planned)} if planned.simulated_events else {}),
         "Tasks": f"{len(planned.grid):,} of up to {largest}, then "
         + counted(len(sweep.study.reducers), "reducer"),
         "Estimated time": f"{format_time(planned.seconds)} on one core",
         "Estimated memory": f"{format_bytes(int(planned.task_bytes))} a task",
         "Results": f"{format_bytes(planned.result_bytes)} before compression",
     }
+
+
+def _simulation(sweep: Sweep, planned: Plan) -> str:
+    effort = f"about {float(f'{planned.simulated_events:.1g}'):,.0f} events a point"
+    if (tolerance := sweep.request.solver.tolerance) >= _FINEST_SIMULATED:
+        return effort
+    return (
+        f"{effort}. That will not meet the tolerance of {tolerance:g}, so those points will be "
+        "inexact. Set solver.tolerance to 0.01 or so, or for smaller errors raise "
+        "solver.simulation_events"
+    )
 
 
 def _solves(sweep: Sweep, planned: Plan) -> str:

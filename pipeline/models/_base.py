@@ -67,6 +67,7 @@ class ModelBase(Spec):
             for name, default in _optional_fields(type(part), self._PLAIN_FIELDS):
                 if values[name] is not default and values[name] != default:
                     options.add(name)
+            options.update(part._implied_options())
         return options
 
     def _allows(self, shortcut: Shortcut, options: set[str] | None = None) -> bool:
@@ -174,15 +175,6 @@ class StationsModel(OpenModel):
 
     def _parts(self) -> Iterable[Spec]:
         return (*self.arrivals, *self.queues.values())
-
-    @model_validator(mode="after")
-    def _check_stations(self) -> Self:
-        for name, station in self.queues.items():
-            try:
-                station._check_times("outside a model of kind queue")
-            except StudyError as error:
-                raise under(["queues", name], error) from None
-        return self
 
     def _refuse_destinations(self, reason: str) -> None:
         for index, stream in enumerate(self.arrivals):

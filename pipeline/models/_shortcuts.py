@@ -25,21 +25,28 @@ class Shortcut(Enum):
     WAIT_REWARDS = auto()  # the state that an arrival finds decides its wait
     SINGLE_QUEUE = auto()  # a `SingleQueue` describes it
     QUASI_BIRTH_DEATH = auto()  # that queue has one server, no capacity and no special service
+    SIMULATION = auto()  # the simulator acts it out
     APPROXIMATIONS = auto()  # product form and the decomposition are defined for it
 
 
 AllowLists = Mapping[Shortcut, frozenset[str]]
 
 NO_OPTIONS: frozenset[str] = frozenset()
+# Options that follow from the value of a field, and not from its being given.
+GENERAL_TIMES = "times that are not phase-type or can be zero"
+GENERAL_ARRIVALS = "times between arrivals that are not phase-type"
+MANY_PHASES = "so many joint phases of the servers"
+_WITHOUT_CHAIN = frozenset({GENERAL_TIMES, GENERAL_ARRIVALS, MANY_PHASES})
 
 # Each list is written out, so that allowing an option for one shortcut allows it for no other.
 FOR_COUPLED: AllowLists = {
     Shortcut.CHAIN: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.REGIMES: frozenset({"servers", "first_service", "capacity"}),
-    Shortcut.OFFERED_LOAD: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.OFFERED_LOAD: frozenset({"servers", "first_service", "capacity"}) | _WITHOUT_CHAIN,
+    Shortcut.SIMULATION: frozenset({"servers", "first_service", "capacity"}) | _WITHOUT_CHAIN,
     Shortcut.ALL_SERVED: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.NO_LOSS: frozenset({"servers", "first_service"}),
-    Shortcut.WORK_CONSERVING: frozenset({"capacity"}),
+    Shortcut.WORK_CONSERVING: frozenset({"capacity", GENERAL_TIMES, GENERAL_ARRIVALS}),
     Shortcut.UNIMODAL: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.SERIES: frozenset({"servers", "first_service", "capacity"}),
 }
@@ -50,7 +57,7 @@ FOR_STATIONS: AllowLists = {
 FOR_NETWORK: AllowLists = {
     **FOR_STATIONS,
     Shortcut.HOMOGENEOUS: frozenset({"servers", "first_service", "capacity"}),
-    Shortcut.APPROXIMATIONS: frozenset({"servers"}),
+    Shortcut.APPROXIMATIONS: frozenset({"servers", GENERAL_TIMES, MANY_PHASES}),
 }
 FOR_FORK_JOIN: AllowLists = {
     **FOR_STATIONS,
@@ -66,11 +73,12 @@ FOR_QUEUE: AllowLists = {
 FOR_POLLING: AllowLists = {
     Shortcut.CHAIN: NO_OPTIONS,
     Shortcut.REGIMES: NO_OPTIONS,
-    Shortcut.OFFERED_LOAD: NO_OPTIONS,
+    Shortcut.OFFERED_LOAD: _WITHOUT_CHAIN,
+    Shortcut.SIMULATION: _WITHOUT_CHAIN,
     Shortcut.ALL_SERVED: NO_OPTIONS,
     Shortcut.NO_LOSS: NO_OPTIONS,
     Shortcut.UNIMODAL: NO_OPTIONS,
     Shortcut.SERIES: NO_OPTIONS,
 }
 # What else is known of a chain given by rules comes from exploring it.
-FOR_RULES: AllowLists = {Shortcut.CHAIN: NO_OPTIONS}
+FOR_RULES: AllowLists = {Shortcut.CHAIN: NO_OPTIONS, Shortcut.SIMULATION: NO_OPTIONS}

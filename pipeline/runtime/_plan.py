@@ -27,6 +27,7 @@ class Plan:
     seconds: float
     task_bytes: float
     result_bytes: int
+    simulated_events: float = 0.0  # a point
 
 
 def make_plan(sweep: Sweep, lifetime: float | None = None) -> Plan:
@@ -59,4 +60,5 @@ def make_plan(sweep: Sweep, lifetime: float | None = None) -> Plan:
         seconds=seconds,
         task_bytes=cost.bytes + _COPIES_OF_A_CHUNK * chunk_bytes,
         result_bytes=sweep.size * (value_bytes + 1),
+        simulated_events=cost.simulated_events / curve_points,
     )

@@ -10,6 +10,7 @@ from pipeline.solvers._method import Estimate, Finding, Obstacle
 from pipeline.solvers._tolerance import Tolerance
 
 _CONTRADICTED = "gave values that cannot all be true; try another solver.method"
+_DISAGREEMENT = "the simulation disagrees with the other method, so the errors cover both"
 
 
 class BestEstimates:
@@ -33,9 +34,10 @@ class BestEstimates:
         self.method = np.full(count, "", dtype=object)
         self.advice: dict[int, list[str]] = {}
 
-    def open_points(self) -> np.ndarray:
-        """Those that still need a better answer."""
-        return np.flatnonzero((self.excess > 1) & ~self.unstable)
+    def open_points(self, finest: float = 0.0) -> np.ndarray:
+        """Those that still need a better answer, and have some relative error above `finest`."""
+        least = max(1, finest / self._tolerance.relative)
+        return np.flatnonzero((self.excess > least) & ~self.unstable)
 
     def take(self, finding: Finding) -> None:
         if isinstance(finding, Estimate):
@@ -46,7 +48,13 @@ class BestEstimates:
     def _offer(self, estimate: Estimate) -> None:
         """Take the answers that are no worse than those held."""
         points, method = estimate.points, estimate.method
-        values, errors, contradicted = self._check(points, estimate.values, estimate.errors)
+        is_sampled = estimate.evidence is Evidence.CONFIDENCE
+        values, errors, contradicted = self._check(
+            points, estimate.values, estimate.errors, is_sampled
+        )
+        if is_sampled and self.answered[points].all():
+            self._combine(estimate._replace(values=values, errors=errors))
+            return
         excess = self._tolerance.excess(values, errors)
         evidence = np.where(np.isfinite(excess), estimate.evidence, Evidence.NONE)
         better = excess <= self.excess[points]
@@ -62,6 +70,39 @@ class BestEstimates:
             self.errors[name][taken] = errors[name][better]
         self.excess[taken], self.evidence[taken] = excess[better], evidence[better]
         self.answered[taken], self.method[taken] = True, method
+
+    def _combine(self, estimate: Estimate) -> None:
+        """Keep the sharper of each two values. Where they disagree, its error covers both."""
+        points, (is_used, is_kept, disagrees) = (
+            estimate.points,
+            np.zeros((3, len(estimate.points)), bool),
+        )
+        for name, new in estimate.values.items():
+            old, old_error, error = (
+                self.values[name][points],
+                self.errors[name][points],
+                estimate.errors[name],
+            )
+            is_sharper = (error < old_error) | np.isnan(old)
+            gap = np.abs(new - old)
+            is_apart = gap > error + old_error
+            self.values[name][points] = np.where(is_sharper, new, old)
+            self.errors[name][points] = np.where(
+                is_apart, gap + np.maximum(error, old_error), np.where(is_sharper, error, old_error)
+            )
+            for flags, found in [
+                (is_used, is_sharper | is_apart),
+                (is_kept, ~is_sharper),
+                (disagrees, is_apart),
+            ]:
+                flags |= found.reshape(len(points), -1).any(axis=1)
+        held = ({name: part[name][points] for name in part} for part in (self.values, self.errors))
+        self.excess[points] = self._tolerance.excess(*held)
+        evidence = np.where(is_used, estimate.evidence, self.evidence[points])
+        self.evidence[points] = evidence * np.isfinite(self.excess[points])
+        for point, keeps in zip(points[is_used].tolist(), is_kept[is_used], strict=True):
+            self.method[point] = f"{self.method[point]}; " * bool(keeps) + estimate.method
+        self._note(Obstacle(points[disagrees], _DISAGREEMENT))
 
     def _note(self, obstacle: Obstacle) -> None:
         if obstacle.is_instability:

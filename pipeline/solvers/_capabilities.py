@@ -38,6 +38,10 @@ def available_measures(model: Model, choice: str = "auto") -> list[str]:
     return [name for name in model._measures() if _is_given(problem, name, choice)]
 
 
+def is_given(model: Model, name: str, choice: str) -> bool:
+    return _is_given(Problem(Curve(model)), name, choice)
+
+
 def _is_given(problem: Problem, name: str, choice: str) -> bool:
     try:
         measure = problem.measure(name)

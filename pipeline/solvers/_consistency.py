@@ -19,6 +19,7 @@ from pipeline.solvers._tolerance import Tolerance
 Arrays = dict[str, np.ndarray]
 
 _ROUNDING = 1e-14
+_ROOM = 2.0
 # The measures of the whole, each with the measure by queue that sums to it.
 _SUMS = {"total_mean": "queue_mean", "total_variance": "queue_covariance"}
 _PROBABILITY_FUNCTIONS = ("total_pmf", "queue_pmf", "arrival_pmf", "departure_pmf")
@@ -61,8 +62,18 @@ class Consistency:
         return np.maximum(low, lowest), np.minimum(high, highest)
 
     def __call__(
-        self, points: np.ndarray, values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]
+        self,
+        points: np.ndarray,
+        values: Mapping[str, np.ndarray],
+        errors: Mapping[str, np.ndarray],
+        is_sampled: bool = False,
     ) -> Checked:
+        """A confidence interval misses now and then, so one that `is_sampled` gets more room."""
+        if is_sampled:
+            wide = self(points, values, {name: _ROOM * error for name, error in errors.items()})
+            return wide._replace(
+                errors={name: error / _ROOM for name, error in wide.errors.items()}
+            )
         checked = Checked(dict(values), dict(errors), np.zeros(len(points), dtype=bool))
         for name in self._measures:
             self._keep_in_range(name, checked)

@@ -12,10 +12,13 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     for part in split_request(problem, request):
         full = [pair for pair in part.attempts(problem) if not pair[1].is_trial]
         for method, attempt in full[:1]:
-            seconds, needed_bytes, solves = method.cost(problem, part.request, attempt.variant)
+            seconds, needed_bytes, solves, events = method.cost(
+                problem, part.request, attempt.variant
+            )
             total = Cost(
                 total.seconds + min(seconds, solves * solver.budget_seconds),
                 max(total.bytes, min(needed_bytes, 1e9 * solver.budget_gigabytes)),
                 max(total.solves, solves),
+                total.simulated_events + events,
             )
     return total

@@ -23,6 +23,7 @@ class Rank(IntEnum):
     LIKELY = 3  # likely to be the cheapest general way
     FALLBACK = 4
     LAST_RESORT = 5  # not made at all where some attempt is specialised or quick
+    SIMULATION = 6
 
 
 class Attempt(NamedTuple):
@@ -33,6 +34,8 @@ class Attempt(NamedTuple):
     share: float = 0.9  # of the time that is left, unless no other attempt follows
     serves_all_points: bool = False  # otherwise each point is solved alone, on its own budget
     is_trial: bool = False  # it stops while it is cheap, so forecasts pass over it
+    finest: float = 0.0  # it cannot improve on relative errors below this
+    reserve: float = 0.0  # the share of the budget that earlier attempts must leave it
 
 
 class Measured(NamedTuple):
@@ -86,6 +89,8 @@ class Method(ABC):
     # A variant that gets all of a task's problems at once, before any attempt is made. It passes
     # over those that it cannot do, and only what it makes `ok` is kept.
     batch_variant: ClassVar[str | None] = None
+    # It does without the model's chain, so its answers are a check on those of the others.
+    is_independent: ClassVar[bool] = False
 
     @abstractmethod
     def refusal(self, problem: Problem, measure: Measure) -> str | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline._measures import LOAD_DERIVATIVE, Measure
-from pipeline.chains._dynamics import Dynamics, Verdict
+from pipeline.chains._dynamics import Dynamics, Stability, Verdict
 from pipeline.solvers._request import Curve
 
 if TYPE_CHECKING:
@@ -48,6 +48,17 @@ class Problem:
 
     def stability(self, scale: float) -> Verdict:
         return self.verdicts.get(scale) or self.dynamics.stability(scale)
+
+    def is_known_to_be_stable(self, point: int) -> bool:
+        """Without exploring a chain."""
+        verdict = self.stability(self.scales[point]) if self.has_arrivals else None
+        return verdict is not None and verdict.stability is Stability.STABLE
+
+    @property
+    def doubted_stability(self) -> str:
+        """Why some point's stability is unknown, if that has been looked into in vain."""
+        unknown = (v for v in self.verdicts.values() if v.stability is Stability.UNKNOWN)
+        return next((verdict.reason for verdict in unknown), "")
 
     @cached_property
     def chain_refusal(self) -> str | None:

@@ -8,15 +8,14 @@ if TYPE_CHECKING:
     from pipeline.solvers._method import Method
 
 # What `solver.method` may be.
-Choice = Literal["auto", "psa", "matrix_analytic", "direct"]
-# These give measures that no other method does, so they serve whatever was chosen.
-_WITH_EVERY_CHOICE = ("uniformization",)
+Choice = Literal["auto", "psa", "matrix_analytic", "direct", "simulation"]
+# These give measures that no other method does, so they serve with any exact one.
+_WITH_EVERY_EXACT_CHOICE = ("uniformization",)
 
 
 @cache
 def methods_for(choice: str) -> tuple["Method", ...]:
     names = get_args(Choice)[1:] if choice == "auto" else (choice,)
-    return tuple(
-        importlib.import_module(f"pipeline.solvers.{name}._method").METHOD
-        for name in (*names, *_WITH_EVERY_CHOICE)
-    )
+    others = () if choice == "simulation" else _WITH_EVERY_EXACT_CHOICE
+    modules = (f"pipeline.solvers.{name}._method" for name in (*names, *others))
+    return tuple(importlib.import_module(module).METHOD for module in modules)

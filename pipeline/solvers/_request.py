@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from pipeline._status import Evidence, Status
-from pipeline._validation import KEYWORD, Number, Positive, Spec
+from pipeline._validation import KEYWORD, Integer, Number, Positive, Spec
 from pipeline.solvers._registry import Choice
 
 if TYPE_CHECKING:
     from pipeline.models._kinds._union import Model
 
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
-SOLVER_REVISION = 2
+SOLVER_REVISION = 3
 
 _Transformation = Literal["auto", "load", "size", "feedback", "paper"]
 
@@ -28,6 +28,8 @@ class Solver(Spec):
     relative_down_to: Annotated[Number, Field(ge=0, le=1e-3)] = 1e-3
     prove: bool = False
     transformation: Annotated[_Transformation, KEYWORD] = "auto"
+    seed: Annotated[Integer, Field(ge=0, lt=2**53)] = 0
+    simulation_events: Annotated[Integer, Field(ge=1, le=10**15)] | None = None
     budget_seconds: Positive = 60.0
     budget_gigabytes: Positive = 4.0
 
@@ -77,6 +79,7 @@ class Cost(NamedTuple):
     seconds: float
     bytes: float
     solves: float = 1.0
+    simulated_events: float = 0.0
 
 
 @dataclass

@@ -35,7 +35,10 @@ def split_request(problem: Problem, request: Request) -> list[Part]:
         kind = measure.transient, measure.is_derivative
         able = [method for method in candidates if method.refusal(problem, measure) is None]
         for others_kind, names, methods in groups:
-            if kind == others_kind and (shared := [m for m in methods if m in able]):
+            shared = [m for m in methods if m in able]
+            # A measure that only simulation gives must not take the exact methods from another.
+            keeps_exact = _has_exact(shared) == _has_exact(able) == _has_exact(methods)
+            if kind == others_kind and shared and keeps_exact:
                 names.append(name)
                 methods[:] = shared
                 break
@@ -45,3 +48,7 @@ def split_request(problem: Problem, request: Request) -> list[Part]:
         Part(replace(request, measures=tuple(names)), methods, is_transient)
         for (is_transient, _), names, methods in sorted(groups, key=lambda group: group[0])
     ]
+
+
+def _has_exact(methods: list[Method]) -> bool:
+    return not all(method.is_independent for method in methods)

@@ -104,25 +104,42 @@ def _solve_part(problem: Problem, part: Part, answers: Answers) -> BestEstimates
     solver = part.request.solver
     # Each point has the whole budget, of which a shared solve uses the same part for all.
     spent = np.zeros(len(problem))
-    instabilities = [] if part.is_transient else list(_instabilities(problem, solver, spent))
+    obstacles, part = _settle(problem, part, spent)
     best = _no_estimates(problem, part.request, answers)
-    for instability in instabilities:
-        best.take(instability)
+    for obstacle in obstacles:
+        best.take(obstacle)
     attempts = [] if best.unstable.all() else part.attempts(problem)
     for position, (method, attempt) in enumerate(attempts, start=1):
-        points = best.open_points()
-        if not len(points):
+        if not len(points := best.open_points(attempt.finest)):
             break
         logger.debug("trying %s %s on %d points", method.name, attempt.variant, len(points))
-        share = attempt.share if position < len(attempts) else 1.0
+        later = [each for _, each in attempts[position:]]
+        share = attempt.share if any(not each.reserve for each in later) else 1.0
+        reserves = np.zeros(len(problem))
+        for each in later:
+            reserves[best.open_points(each.finest)] += each.reserve * solver.budget_seconds
         for group in [points] if attempt.serves_all_points else points[:, None]:
-            seconds = share * (solver.budget_seconds - spent[group].max())
+            left = solver.budget_seconds - spent[group].max()
+            seconds = max(min(share * left, left - reserves[group].max()), 0)
             budget = Budget(seconds, 1e9 * solver.budget_gigabytes)
             own = problem.at_points(group)
             for finding in _findings(method, own, part.request, budget, attempt.variant):
                 best.take(finding._replace(points=group[finding.points]))
             spent[group] += min(seconds, seconds - budget.seconds)
     return best
+
+
+def _settle(problem: Problem, part: Part, spent: np.ndarray) -> tuple[list[Obstacle], Part]:
+    """What is known before any attempt, and the part with the methods that it leaves."""
+    independent = [method for method in part.methods if method.is_independent]
+    # The stability of a net or a user's chain is known only by exploring it.
+    if part.is_transient or (independent == part.methods and not problem.has_arrivals):
+        return [], part
+    try:
+        return list(_instabilities(problem, part.request.solver, spent)), part
+    except TooLarge as reason:
+        spent += part.request.solver.budget_seconds / 2
+        return [Obstacle(np.arange(len(problem)), str(reason))], part._replace(methods=independent)
 
 
 def _instabilities(problem: Problem, solver: Solver, spent: np.ndarray) -> Iterator[Obstacle]:

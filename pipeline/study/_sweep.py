@@ -187,9 +187,9 @@ class Sweep:
             )
             curves = [group.curve for group in self.groups(region)[1] if group.curve is not None]
             costs += [estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
-        seconds, sizes, solves = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
+        seconds, sizes, solves, events = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
         mean_seconds = self._grouper.kept_share() * sum(seconds) / len(seconds)
-        return Cost(mean_seconds, max(sizes), sum(solves) / len(solves))
+        return Cost(mean_seconds, max(sizes), sum(solves) / len(solves), sum(events) / len(events))
 
     def groups(self, region: Region) -> tuple[tuple[int, ...], Iterator[Group]]:
         """The region's shape, and its points in groups, by their flat places in it."""

@@ -126,7 +126,10 @@ def renewal(kind, **fields):
         ({"kind": "bmap", "D": [[[-1]], [[2]], [[-1]]]}, r"^D\[2\]\[0\]\[0\]: .*negative"),
         ({"kind": "bmap", "D": [[[0]], [[0]]]}, "^D: nobody ever arrives"),
         ({"kind": "bmap", "D": [[[-1]], np.eye(2)]}, r"^D\[1\]: .*same size"),
-        (renewal("gamma", mean=1, scv=1), "^interarrival.kind: .*must be phase-type"),
+        (
+            renewal("discrete", values=[0, 1], probabilities=[0.5, 0.5]),
+            "^interarrival.values: none",
+        ),
         (renewal("phase_type", alpha=[0.5], T=[[-1]]), "^interarrival.alpha: must sum to 1"),
         (POISSON | {"batch": [0.5, 0.4]}, "^batch: .*sum to 0.9"),
         (POISSON | {"batch": [0] * 1000 + [1]}, "^batch: .*limit is 1,000"),

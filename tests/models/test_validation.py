@@ -39,17 +39,6 @@ def first(**fields):
         (first(servers=1.5), "queues.a.servers", "fractional"),
         (first(servers=True), "queues.a.servers", "expected a number"),
         (first(servers=3, capacity=2), "queues.a.capacity", "at least 3"),
-        (first(scv=0.1, servers=50), "queues.a.servers", "joint phases"),
-        (
-            first(service={"kind": "deterministic", "value": 1}),
-            "queues.a.service.kind",
-            "phase-type",
-        ),
-        (
-            first(service={"kind": "phase_type", "alpha": [0.5], "T": [[-1]]}),
-            "queues.a.service.alpha",
-            "zero",
-        ),
         (first(service={**MSP, "S1": [[1, 0], [2, 0]]}), "queues.a.service.S0[1]", "sums to 1"),
         (first(service={**MSP, "phi": [1]}), "queues.a.service.phi", "each of the 2 phases"),
         (
@@ -68,6 +57,20 @@ def test_bad_network(change, place, words):
         pipeline.solve(GOOD | change, "total_mean")
     assert str(caught.value).startswith(f"model.{place}: ")
     assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (first(scv=0.1, servers=50), "joint phases"),
+        (first(service={"kind": "deterministic", "value": 1}), "not phase-type"),
+        (first(service={"kind": "phase_type", "alpha": [0.5], "T": [[-1]]}), "can be zero"),
+    ],
+)
+@pytest.mark.parametrize("method", ["psa", "direct"])
+def test_a_network_that_no_chain_describes(change, words, method):
+    with pytest.raises(pipeline.StudyError, match=f"^solver.method: .*{words}.*use auto"):
+        pipeline.solve(GOOD | change, "total_mean", method=method)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_auto_turns_to_direct_when_the_series_fails():
 
 
 def test_a_point_too_large_for_memory_is_refused_with_the_estimate():
-    result = pipeline.solve(line(*[station(1, 0.25)] * 12, load=0.9), "total_mean")
+    result = pipeline.solve(line(*[station(1, 0.25)] * 12, load=0.9), "total_mean", method="psa")
     assert result.status == FAILED
     assert " GB; raise solver.budget_gigabytes" in result.message.item()
 

@@ -99,7 +99,7 @@ def test_recurrent_classes_are_named():
 
 def test_a_net_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr("pipeline.chains._reachability._compiled_rules.MAX_STATES", 6000)
-    result = pipeline.solve(PAPER["petri/25"]["model"], "tokens_mean")
+    result = pipeline.solve(PAPER["petri/25"]["model"], "tokens_mean", method="direct")
     assert result.status == Status.FAILED
     assert "more than 6,000 states" in result.message.item()
 

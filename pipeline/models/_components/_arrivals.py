@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from pipeline.models._components._arrival_statistics import (
     interarrival_time,
 )
 from pipeline.models._components._destinations import Destination, Dispatch, named_queues, sent
-from pipeline.models._components._distributions import PhaseTypeDistribution, phase_form
+from pipeline.models._components._distributions import Distribution, is_phase_type, phase_form
 from pipeline.models._components._matrix_fields import (
     LISTED,
     Matrix,
@@ -35,9 +35,11 @@ from pipeline.models._components._mmap import (
     superposed,
 )
 from pipeline.models._components._parametrization import Parametrized, check_count, check_one_form
+from pipeline.models._shortcuts import GENERAL_ARRIVALS
 
 MAX_BATCH = 1000
 MAX_COPIES = 1_000_000
+MAX_GENERAL_COPIES = 10_000
 MAX_STREAMS = 100
 # Kinds of batch times squared phases: the size of the process's matrices.
 MAX_RATES = 20_000_000
@@ -71,7 +73,7 @@ def _mended(parts: Sequence[Any], names: Sequence[FieldPath], field: str) -> lis
 
 
 class _Stream(Parametrized):
-    """A Markovian stream of arrivals.
+    """A stream of arrivals.
 
     `batch` gives the probabilities of sizes 1, 2, ...; `copies` merges that many independent
     copies; `to` then says where the batches go.
@@ -89,16 +91,16 @@ class _Stream(Parametrized):
     @property
     def interarrival_scv(self) -> float:
         """The squared coefficient of variation of the time from one batch to the next."""
-        time = interarrival_time(self._undirected())
+        time = interarrival_time(self._markovian())
         return time.moment(2) / time.mean**2 - 1
 
     def interarrival_moment(self, k: int) -> float:
         """The mean of the k-th power of the time from one batch to the next."""
-        return interarrival_time(self._undirected()).moment(check_count(k, "k"))
+        return interarrival_time(self._markovian()).moment(check_count(k, "k"))
 
     def autocorrelation(self, lag: int = 1) -> float:
         """The correlation of two times between batches that are `lag` apart."""
-        return autocorrelation(self._undirected(), check_count(lag, "lag"))
+        return autocorrelation(self._markovian(), check_count(lag, "lag"))
 
     def counting_pmf(self, n: ArrayLike, time: ArrayLike, by_phase: bool = False) -> np.ndarray:
         """The probability that `n` customers arrive in a span of `time`, to within 1e-12.
@@ -106,7 +108,7 @@ class _Stream(Parametrized):
         The result has the axes of `time`, then those of `n`. The stream starts in its steady
         state; with `by_phase`, two more axes give the phases at the start and at the end instead.
         """
-        process = self._undirected()
+        process = self._markovian()
         matrices = counting_matrices(process, n, time)
         return matrices if by_phase else matrices.sum(axis=-1) @ process.stationary
 
@@ -151,6 +153,11 @@ class _Stream(Parametrized):
             process = in_batches(process, self.batch)
         return process if self.copies == 1 else lumped_copies(process, self.copies)
 
+    def _markovian(self) -> ArrivalProcess:
+        if any(self._implied_options()):
+            raise StudyError("this is known only for phase-type times; see those of interarrival")
+        return self._undirected()
+
     def _process(self, queues: tuple[str, ...], default: str) -> ArrivalProcess:
         return sent(self._undirected(), self.to or default, queues)
 
@@ -169,20 +176,35 @@ class Poisson(_Stream):
 
 
 class Renewal(_Stream):
-    """Arrivals with independent phase-type times between them."""
+    """Arrivals with independent times between them."""
 
     kind: Literal["renewal"] = "renewal"
-    interarrival: PhaseTypeDistribution
+    interarrival: Distribution
 
     def _check(self) -> None:
+        has_phases = is_phase_type(self.interarrival)
         if self.interarrival._can_be_zero():
-            cause = "must sum to 1 here; for several arrivals at once give the stream a batch"
-            raise StudyError(cause, ["interarrival", "alpha"])
+            cause, field = (
+                ("must sum to 1 here", "alpha") if has_phases else ("none may be 0 here", "values")
+            )
+            remedy = "for several arrivals at once give the stream a batch"
+            raise StudyError(f"{cause}; {remedy}", ["interarrival", field])
+        if not has_phases and self.copies > MAX_GENERAL_COPIES:
+            cause = (
+                f"without phases the limit is {MAX_GENERAL_COPIES:,}; so many are nearly Poisson"
+            )
+            raise StudyError(f"{cause}, so use that", ["copies"])
+
+    def _implied_options(self) -> Iterable[str]:
+        return () if is_phase_type(self.interarrival) else [GENERAL_ARRIVALS]
 
     def _source_size(self) -> tuple[int, int]:
-        return len(phase_form(self.interarrival).alpha), 1
+        return len(self._source().D0), 1
 
     def _source(self) -> ArrivalProcess:
+        if not is_phase_type(self.interarrival):
+            # Such a model has no chain, and only the mean rates of this are read.
+            return Poisson(rate=1 / self.interarrival.moment(1))._source()
         form = phase_form(self.interarrival)
         return ArrivalProcess(form.T, (((1,), form.exit[:, None] * form.alpha),))
 

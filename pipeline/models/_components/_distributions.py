@@ -3,10 +3,10 @@
 import functools
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from pipeline._errors import StudyError
 from pipeline._linalg import exit_rates, reachable
@@ -18,7 +18,6 @@ from pipeline._validation import (
     Number,
     Positive,
     Probability,
-    keyword,
 )
 from pipeline.models._components._matrix_fields import (
     LISTED,
@@ -135,7 +134,7 @@ class Erlang(_Phased):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_phases(self.stages, ("stages",), "use fewer, or gamma service in a single queue")
+        check_phases(self.stages, ("stages",), "use fewer, or kind gamma")
         return self
 
     @property
@@ -244,7 +243,7 @@ class Fit(_Phased):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.scv < 1 / MAX_PHASES:
-            remedy = f"use an scv of {1 / MAX_PHASES:g} or more, or gamma service in a single queue"
+            remedy = f"use an scv of {1 / MAX_PHASES:g} or more, or kind gamma"
             raise StudyError(f"this needs over {MAX_PHASES:,} phases, the limit; {remedy}", ["scv"])
         return self
 
@@ -360,24 +359,7 @@ class Uniform(_Time, _Derived):
 
 PhaseTypeKinds = Exponential | Erlang | Hyperexponential | Coxian | PhaseType | Fit
 GeneralKinds = Deterministic | Discrete | Gamma | Lognormal | Weibull | Uniform
-_GENERAL_NAMES = ("deterministic", "discrete", "gamma", "lognormal", "weibull", "uniform")
-
-
-def _refuse_general(value: Any) -> Any:
-    kind = keyword(value.get("kind") if isinstance(value, dict) else getattr(value, "kind", None))
-    if kind in _GENERAL_NAMES:
-        raise StudyError(
-            f"{kind} times serve only in a single queue, and this must be phase-type; "
-            "kind fit matches a mean and an scv",
-            ["kind"],
-        )
-    return value
-
-
 Distribution = Annotated[PhaseTypeKinds | GeneralKinds, BY_KIND, PLAIN_KIND]
-PhaseTypeDistribution = Annotated[
-    PhaseTypeKinds, BY_KIND, PLAIN_KIND, BeforeValidator(_refuse_general)
-]
 
 
 def is_phase_type(distribution: object) -> bool:
@@ -387,5 +369,7 @@ def is_phase_type(distribution: object) -> bool:
 
 def phase_form(distribution: PhaseTypeKinds | GeneralKinds) -> PhaseForm:
     if not is_phase_type(distribution):
-        _refuse_general(distribution)
+        raise StudyError(
+            f"a {distribution.kind} time has no phases; kind fit matches a mean and an scv"
+        )
     return distribution._form()  # type: ignore[union-attr]

@@ -1,6 +1,7 @@
 """What users say about a station: its service, servers and capacity."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from pipeline.models._components._distributions import (
     phase_form,
 )
 from pipeline.models._components._matrix_fields import Matrix, Probabilities, mend_generator
+from pipeline.models._shortcuts import GENERAL_TIMES, MANY_PHASES
 
 MAX_SERVERS = 10_000
 MAX_STATION_PHASES = 2_000
@@ -76,6 +78,10 @@ class MSP(Spec):
                 raise StudyError(cause, error.path[:1]) from None
         return pairs
 
+    @property
+    def _depends_on_length(self) -> bool:
+        return max(len(self.S0), len(self.S1)) > 1
+
     def _saturated_rate(self) -> float:
         return _service_rate(*self._pairs()[-1])
 
@@ -120,13 +126,9 @@ class Station(Spec):
         if self.capacity is not None and self.capacity < self.servers:
             cause = f"it counts customers in service too, so make it at least {self.servers}"
             raise StudyError(cause, ["capacity"])
-        if isinstance(self.service, MSP):
-            if self.servers > 1 or self.first_service is not None:
-                cause = "an msp describes the whole station; put this in its matrices instead"
-                raise StudyError(cause, ["servers" if self.servers > 1 else "first_service"])
-        elif self.servers > 1:
-            self._check_times("with several servers")
-            self._check_phase_count()
+        if isinstance(self.service, MSP) and (self.servers > 1 or self.first_service is not None):
+            cause = "an msp describes the whole station; put this in its matrices instead"
+            raise StudyError(cause, ["servers" if self.servers > 1 else "first_service"])
         return self
 
     def _times(self) -> dict[str, PhaseTypeKinds | GeneralKinds]:
@@ -136,25 +138,18 @@ class Station(Spec):
     def _has_phases(self) -> bool:
         return all(map(is_phase_type, self._times().values()))
 
-    def _check_times(self, where: str) -> None:
-        for name, time in self._times().items():
-            check_positive_phase_type(time, name, where)
+    def _implied_options(self) -> Iterable[str]:
+        if not all(map(has_positive_phases, self._times().values())):
+            return [GENERAL_TIMES]
+        count = self._phase_count() if self.servers > 1 else 1
+        is_large = count > MAX_STATION_PHASES or count**2 * self.servers > MAX_STATION_RATES
+        return [MANY_PHASES] * is_large
 
     def _phase_count(self) -> int:
         """The joint phases of the servers when all are busy."""
         regular, *first = [len(phase_form(time).alpha) for time in self._times().values()]
         count = math.comb(self.servers + regular - 1, regular - 1)
         return count + sum(first) * math.comb(self.servers + regular - 2, regular - 1)
-
-    def _check_phase_count(self) -> None:
-        regular, count = len(phase_form(self._times()["service"]).alpha), self._phase_count()
-        if count > MAX_STATION_PHASES or count**2 * self.servers > MAX_STATION_RATES:
-            raise StudyError(
-                f"{self.servers} servers with {regular} phases have {count:.4g} joint phases; the "
-                f"limits are {MAX_STATION_PHASES:,}, and {MAX_STATION_RATES:,} for their square "
-                "times the servers; use fewer servers or phases",
-                ["servers"],
-            )
 
     def _service_rate(self) -> float:
         """Services per unit time while the queue is long."""
@@ -163,9 +158,5 @@ class Station(Spec):
         return self.servers / self.service.moment(1)
 
 
-def check_positive_phase_type(time: PhaseTypeKinds | GeneralKinds, field: str, where: str) -> None:
-    if not is_phase_type(time):
-        cause = f"{where} a time must be phase-type, and {time.kind} is not"
-        raise StudyError(f"{cause}; kind fit matches a mean and an scv", [field, "kind"])
-    if time._can_be_zero():
-        raise StudyError(f"{where} a time cannot be zero; make this sum to 1", [field, "alpha"])
+def has_positive_phases(time: PhaseTypeKinds | GeneralKinds) -> bool:
+    return is_phase_type(time) and not time._can_be_zero()

@@ -210,21 +210,24 @@ class MarkovChain(ModelBase):
             measures[f"transient_{name}"] = Measure(long_name, SIGNED_NUMBER, ("time",), mean(name))
         return measures | ({"firing_rate": MEASURES["firing_rate"]} if self.transitions else {})
 
+    def _constant_scales(self) -> ConstantScales:
+        stated = max(abs(value or 0) for v in self.variables.values() for value in (v.min, v.max))
+        if self.moves is not None:
+            return ConstantScales(stated)
+        rules = (transition._rule() for transition in self.transitions.values())
+        found = constant_scales(term for r in rules for term in (r.rate, *r.updates.values()))
+        return found._replace(gradual=max(found.gradual, stated))
+
     def _rules(self) -> "Rules":
         from pipeline.chains._reachability._compiled_rules import CompiledRules
         from pipeline.chains._reachability._function_rules import FunctionRules
 
         initial = {name: spec.initial for name, spec in self.variables.items()}
         bounds = {name: spec._bounds() for name, spec in self.variables.items()}
-        stated = [abs(value or 0) for v in self.variables.values() for value in (v.min, v.max)]
         if self.moves is not None:
-            return FunctionRules(self.moves, initial, bounds, ConstantScales(max(stated)))
+            return FunctionRules(self.moves, initial, bounds, self._constant_scales())
         rules = {name: transition._rule() for name, transition in self.transitions.items()}
-        found = constant_scales(
-            term for r in rules.values() for term in (r.rate, *r.updates.values())
-        )
-        found = found._replace(gradual=max(found.gradual, *stated))
-        return CompiledRules(rules, initial, bounds, found)
+        return CompiledRules(rules, initial, bounds, self._constant_scales())
 
     def _dynamics(self) -> Dynamics:
         from pipeline.chains._reachability._state_values import StateValues

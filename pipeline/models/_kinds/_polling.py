@@ -1,10 +1,11 @@
 """Cyclic polling. See Koole, "On the Power Series Algorithm", 1994, section 3.1."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from pipeline._validation import Integer, Name, Probability, Spec, keyword
 from pipeline.chains._dynamics import Balance, TooLarge, Traffic
@@ -14,12 +15,12 @@ from pipeline.models._base import MAX_QUEUES, OpenModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._distributions import Distribution, phase_form
 from pipeline.models._components._phase_type import PhaseForm
-from pipeline.models._components._station import check_positive_phase_type
+from pipeline.models._components._station import has_positive_phases
 from pipeline.models._queueing._open_system import CRITICAL, OpenDynamics
 from pipeline.models._queueing._series_structure import open_structure
 from pipeline.models._queueing._state_lattice import MAX_CELLS
 from pipeline.models._queueing._tail_decay import DECAY_RATES
-from pipeline.models._shortcuts import FOR_POLLING
+from pipeline.models._shortcuts import FOR_POLLING, GENERAL_TIMES
 
 MAX_LIMIT = 1000
 
@@ -58,12 +59,9 @@ class PolledQueue(Spec):
     switchover: Distribution | None = None
     discipline: Discipline = "exhaustive"
 
-    @model_validator(mode="after")
-    def _check_times(self) -> Self:
-        check_positive_phase_type(self.service, "service", "in a polling model")
-        if self.switchover is not None:
-            check_positive_phase_type(self.switchover, "switchover", "in a polling model")
-        return self
+    def _implied_options(self) -> Iterable[str]:
+        times = filter(None, [self.service, self.switchover])
+        return () if all(map(has_positive_phases, times)) else [GENERAL_TIMES]
 
 
 class Polling(OpenModel):
@@ -109,12 +107,15 @@ class PollingDynamics(OpenDynamics):
         super().__init__(model, arrival_process(model.arrivals, names, names[0]))
         self.queues = list(model.queues.values())
         times = [time for queue in self.queues for time in (queue.service, queue.switchover)]
-        nothing = PhaseForm(np.ones(1), np.zeros((1, 1)))
-        self.forms = [nothing if time is None else phase_form(time) for time in [*times, None]]
-        self.resting = len(times)
+        self._times, self.resting = times, len(times)
         self.switching = sum(time.moment(1) for time in times[1::2] if time is not None)
         self.means = np.array([queue.service.moment(1) for queue in self.queues])
         self.work = self.arrivals.queue_rates @ self.means
+
+    @cached_property
+    def forms(self) -> list[PhaseForm]:
+        nothing = PhaseForm(np.ones(1), np.zeros((1, 1)))
+        return [nothing if time is None else phase_form(time) for time in [*self._times, None]]
 
     def traffic(self) -> Traffic:
         return super().traffic()._replace(load=float(self.work))

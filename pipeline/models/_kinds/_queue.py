@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-20
 
 
 class Queue(OpenModel, Station):
-    """One station. With one server its service time may have any distribution."""
+    """One station."""
 
     _ALLOW_LISTS = FOR_QUEUE
 
@@ -41,6 +41,10 @@ class Queue(OpenModel, Station):
 
     def _parts(self) -> Iterable[Spec]:
         return self.arrivals
+
+    def _implied_options(self) -> Iterable[str]:
+        """One server of any kind makes a plain single queue."""
+        return super()._implied_options() if self.servers > 1 else ()
 
     def _rewards(self) -> Set[str]:
         waits = wait_rewards(self) if self._allows(Shortcut.WAIT_REWARDS) else ()

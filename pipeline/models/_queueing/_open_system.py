@@ -26,7 +26,7 @@ from pipeline.models._queueing._rewards import QUEUE_REWARDS
 from pipeline.models._queueing._state_lattice import lengths_to_level
 from pipeline.models._queueing._tail_decay import tail_length, tilted_roots
 from pipeline.models._queueing._truncation import QueueTruncation
-from pipeline.models._shortcuts import Shortcut
+from pipeline.models._shortcuts import GENERAL_ARRIVALS, Shortcut
 
 # A load this close to 1 is 1, but for rounding.
 CRITICAL = 1 - 1e-13
@@ -175,7 +175,7 @@ class OpenDynamics(Dynamics):
     def stability(self, scale: float) -> Verdict:
         if self._load_refusal is None:
             return self.stability_by_load(scale)
-        is_finite = np.isfinite(self.size().states)
+        is_finite = not self.model._chain_refusal() and np.isfinite(self.size().states)
         return STABLE if is_finite else Verdict(Stability.UNKNOWN, self._load_refusal)
 
     @cached_property
@@ -183,7 +183,8 @@ class OpenDynamics(Dynamics):
         return self.model._refusal(Shortcut.OFFERED_LOAD, "a rule for its stability")
 
     def saturation(self, scale: float) -> Saturation | None:
-        return None if self._load_refusal else self.saturation_by_kind(scale)
+        has_chain = not (self._load_refusal or self.model._chain_refusal())
+        return self.saturation_by_kind(scale) if has_chain else None
 
     def saturation_by_kind(self, scale: float) -> Saturation | None:
         """The `saturation`, where `stability_by_load` leaves the stability unknown."""
@@ -192,6 +193,8 @@ class OpenDynamics(Dynamics):
     def stability_by_load(self, scale: float) -> Verdict:
         if scale < CRITICAL * self._traffic.critical_scale:
             return STABLE
+        if GENERAL_ARRIVALS in self._options and CRITICAL * scale < self._traffic.critical_scale:
+            return Verdict(Stability.UNKNOWN, "constant times can bear a load of exactly 1")
         return Verdict(Stability.UNSTABLE, self.explain_overload(scale))
 
     def explain_overload(self, scale: float) -> str:

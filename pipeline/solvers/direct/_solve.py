@@ -74,10 +74,7 @@ class Truncations:
         task, seconds_a_state, is_last = self._task, _SECONDS_A_STATE, False
         while True:
             began = solver_seconds()
-            chain = build_chain(task.dynamics, self._truncation.cells_within(self._boundary.levels))
-            step = f"a truncation of {chain.size:,} states"
-            if reason := self._budget.refusal(step, seconds_a_state * chain.size, _bytes(chain)):
-                raise Unsolvable(reason)
+            chain = self._affordable_chain(seconds_a_state)
             truncated = TruncatedChain(task, chain, self._boundary, self._budget)
             measured = self._measure(truncated)
             self.states, self.boundary_mass = chain.size, float(truncated.at_boundary.sum())
@@ -100,6 +97,17 @@ class Truncations:
             self._boundary = raised(
                 self._boundary, coordinates, truncated.masses, self.boundary_mass, fall
             )
+
+    def _affordable_chain(self, seconds_a_state: float) -> Chain:
+        dynamics, cells = self._task.dynamics, self._truncation.cells_within(self._boundary.levels)
+        states = dynamics.phases(cells).prod(axis=1, dtype=float).sum()
+        step, seconds = f"a truncation of {states:,.0f} states", seconds_a_state * states
+        if reason := self._budget.refusal(step, seconds, _BYTES_A_STATE * states):
+            raise Unsolvable(reason)
+        chain = build_chain(dynamics, cells)
+        if reason := self._budget.refusal(step, seconds, _bytes(chain)):
+            raise Unsolvable(reason)
+        return chain
 
     def _measure(self, truncated: TruncatedChain) -> Measured:
         if self._tail is not None and not truncated.is_whole:

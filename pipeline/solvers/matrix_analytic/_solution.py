@@ -47,6 +47,9 @@ class Solution(ABC):
     def wait(self, virtual: bool) -> Wait:
         raise Unsolvable("of this queue's waits only the mean and p_no_delay are known")
 
+    def sojourn(self) -> Wait:
+        raise Unsolvable("of this queue's sojourn only the mean is known")
+
     def counts(self, epoch: str, joint_lengths: JointLengths) -> Lengths:
         """The number present at any time, before a batch arrives, or after a departure."""
         if epoch == "time":
@@ -64,7 +67,7 @@ class MeasureReader:
         self._solution, self._unit, self._budget = solution, unit, budget
         self._at: Mapping[str, np.ndarray] = request.at
         self._solver = request.solver
-        self._inversions: dict[bool, Inversion] = {}
+        self._inversions: dict[tuple[str, str], Inversion] = {}
 
     @property
     def has_inverted(self) -> bool:
@@ -107,23 +110,21 @@ class MeasureReader:
                 return solution.p_no_delay, error
             case ("wait", "arrival", "mean"):
                 return solution.wait_mean * unit, error * unit
-            case ("wait", "time" | "arrival", "mean" | "second_moment" | "cdf" | "quantile"):
-                return self._read_wait(observation.epoch == "time", observation.statistic)
+            case ("wait", "time" | "arrival" as epoch, "mean" | "second_moment" as statistic):
+                power = 1 if statistic == "mean" else 2
+                return solution.wait(epoch == "time").moments()[power - 1] * unit**power, 0
+            case ("wait" | "sojourn", _, "cdf" | "quantile"):
+                return self._read_distribution(*observation)
         raise Unsolvable(f"it has no formula for {observation}")
 
-    def _read_wait(
-        self, virtual: bool, statistic: str
-    ) -> tuple[np.ndarray | float, np.ndarray | float]:
-        wait, unit = self._solution.wait(virtual), self._unit
-        if statistic == "mean":
-            return wait.moments()[0] * unit, 0
-        if statistic == "second_moment":
-            return wait.moments()[1] * unit**2, 0
-        if virtual not in self._inversions:
-            self._inversions[virtual] = Inversion(
-                wait, self._solution.condition, self._solver, self._budget
-            )
-        inversion = self._inversions[virtual]
+    def _read_distribution(
+        self, quantity: str, epoch: str, statistic: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        solution, unit = self._solution, self._unit
+        if (inversion := self._inversions.get((quantity, epoch))) is None:
+            time = solution.sojourn() if quantity == "sojourn" else solution.wait(epoch == "time")
+            inversion = Inversion(time, solution.condition, self._solver, self._budget)
+            self._inversions[quantity, epoch] = inversion
         if statistic == "cdf":
             values, errors = np.array([inversion.cdf(x / unit) for x in self._at["x"]]).T
         else:

@@ -6,6 +6,7 @@ is the error. With phase-type times only rounding makes them differ, unless a tr
 """
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pipeline._status import Evidence
 from pipeline.models._components._distributions import Gamma, Lognormal, Uniform, Weibull
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._service_process import station_process
-from pipeline.models._components._station import MSP, Station
+from pipeline.models._components._station import Station
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Measured
 from pipeline.solvers._problem import Problem
@@ -23,7 +24,10 @@ from pipeline.solvers._tolerance import Tolerance
 from pipeline.solvers.matrix_analytic._bmap_g_1._finite import FiniteQueue
 from pipeline.solvers.matrix_analytic._bmap_g_1._infinite import InfiniteQueue
 from pipeline.solvers.matrix_analytic._bmap_g_1._server import Server
-from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import service_transform
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import (
+    ServiceTransform,
+    service_transform,
+)
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._bmap_msp_c._solution import PhaseStation
 from pipeline.solvers.matrix_analytic._derivatives import slopes
@@ -102,14 +106,18 @@ def _solve_until_settled(
     floor = _ROUNDING / max(abs(1 - load), 1 / (station.capacity or np.inf))
 
     by_phases = by_phases or needs_phases(station)
+    wants_sojourn = not measures.keys().isdisjoint(["sojourn_cdf", "sojourn_quantile"])
     is_proved = not needs_embedded_chain(station)
 
     def read(refinement: int) -> _Values:
         nonlocal is_proved
         unit = 1 / (rate * _PACES[refinement])
         D = _batch_matrices(process, station.capacity, budget) * unit
+        solution: Solution
         if by_phases:
+            D = np.concatenate([D, 0 * D[:1]]) if wants_sojourn and station.servers == 1 else D
             solution = _with_phases(station, D, unit, load, budget, request.solver.prove)
+            solution.services = partial(_transforms, station, unit, refinement)
         else:
             solution = _embedded(station, D, unit, refinement, budget)
         reader = MeasureReader(solution, unit, request, budget)
@@ -162,24 +170,26 @@ def _batch_matrices(process: ArrivalProcess, capacity: int | None, budget: Budge
     return D
 
 
+def _transforms(
+    station: Station, unit: float, refinement: int
+) -> tuple[ServiceTransform, ServiceTransform]:
+    """Of an ordinary and of a first service."""
+    transforms = [service_transform(time, unit, refinement) for time in station._times().values()]
+    return transforms[0], transforms[-1]
+
+
 def _embedded(
     station: Station, D: np.ndarray, unit: float, refinement: int, budget: Budget
 ) -> Solution:
-    service, capacity = station.service, station.capacity
-    assert not isinstance(service, MSP)
-    ordinary = service_transform(service, unit, refinement)
-    first = (
-        ordinary
-        if station.first_service is None
-        else service_transform(station.first_service, unit, refinement)
+    server = Server(D, *_transforms(station, unit, refinement), budget)
+    return (
+        InfiniteQueue(server) if station.capacity is None else FiniteQueue(server, station.capacity)
     )
-    server = Server(D, ordinary, first, budget)
-    return InfiniteQueue(server) if capacity is None else FiniteQueue(server, capacity)
 
 
 def _with_phases(
     station: Station, D: np.ndarray, unit: float, load: float, budget: Budget, prove: bool
-) -> Solution:
+) -> PhaseStation:
     process = station_process(station)
     budget.check_memory((4 * len(D) + 16) * D[0].size * process.local[-1].size)
     process = process._replace(

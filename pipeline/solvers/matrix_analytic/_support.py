@@ -21,7 +21,7 @@ _OF_THE_WAIT = frozenset(
     ("wait", epoch, statistic)
     for epoch in ("time", "arrival")
     for statistic in ("mean", "second_moment", "cdf", "quantile")
-)
+) | {("sojourn", "arrival", "cdf"), ("sojourn", "arrival", "quantile")}
 
 
 def needs_embedded_chain(station: Station) -> bool:
@@ -37,8 +37,7 @@ def observation_refusal(station: Station, observation: Observation | None) -> st
         return "it has no formula for it"
     service = station.service
     if isinstance(service, MSP):
-        depends_on_length = max(len(service.S0), len(service.S1)) > 1
-        return "a wait here depends on those who come later" if depends_on_length else None
+        return "a wait here depends on those who come later" if service._depends_on_length else None
     if station.capacity is not None and needs_embedded_chain(station):
         return "with a capacity it knows the waits only for phase-type service"
     return None

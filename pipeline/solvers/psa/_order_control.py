@@ -24,6 +24,8 @@ MAX_RESTARTS = 14
 TOLERATED_GROWTH = 10.0
 # Work counts coefficients. This much costs no more than building a chain and its approximants.
 _SMALL_WORK = 20_000
+# Until a step is timed. The first one builds the chain, which takes most of this.
+_SECONDS_A_FIRST_COEFFICIENT = 1e-7
 
 
 def stalled(order: int) -> str:
@@ -42,7 +44,7 @@ class OrderControl:
             recursion.dynamics.size().largest_jump if recursion.transformation == "load" else 1
         )
         self._restarts = MAX_RESTARTS if G is None else 0
-        self._seconds_each = 0.0
+        self._seconds_each = _SECONDS_A_FIRST_COEFFICIENT
         self._works = self._bytes = np.zeros(0)
         recursion.restart(SMALLEST_G if G is None else G)
 

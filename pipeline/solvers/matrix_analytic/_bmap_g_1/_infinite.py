@@ -31,6 +31,7 @@ from pipeline.solvers.matrix_analytic._matrix_polynomials import (
     with_block_row_sums,
 )
 from pipeline.solvers.matrix_analytic._queue_length import JointLengths, position_rates
+from pipeline.solvers.matrix_analytic._sojourn import with_service
 from pipeline.solvers.matrix_analytic._solution import Solution
 
 
@@ -86,3 +87,7 @@ class InfiniteQueue(Solution):
 
     def wait(self, virtual: bool) -> Wait:
         return self._workload.wait(virtual)
+
+    def sojourn(self) -> Wait:
+        wait, server = self.wait(virtual=False), self._server
+        return with_service(wait, server.service, server.first, wait.zero)

@@ -5,17 +5,20 @@ of up to M, πₙ = Σ πₙ₋ₖ Rₖ over k ≤ M, whose generating function 
 "Structured Stochastic Matrices of M/G/1 Type and Their Applications", 1989.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from pipeline.solvers._budget import Budget
+from pipeline.solvers.matrix_analytic._bmap_g_1._service_transforms import ServiceTransform
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._bmap_msp_c._waits import Completions
 from pipeline.solvers.matrix_analytic._laplace._inversion import Wait
 from pipeline.solvers.matrix_analytic._matrix_polynomials import around_one, renewed
 from pipeline.solvers.matrix_analytic._queue_length import JointLengths, position_rates
 from pipeline.solvers.matrix_analytic._ramaswami import solve_levels
+from pipeline.solvers.matrix_analytic._sojourn import with_service
 from pipeline.solvers.matrix_analytic._solution import Solution
 
 _NEGLIGIBLE = 1e-40
@@ -23,6 +26,9 @@ _NEGLIGIBLE = 1e-40
 
 class PhaseStation(Solution):
     """Levels up to a top one are listed. Without a capacity the rest follow by a recurrence."""
+
+    # The transforms of an ordinary and of a first service, for the sojourn with several servers.
+    services: Callable[[], tuple[ServiceTransform, ServiceTransform]]
 
     def __init__(
         self, blocks: StationBlocks, servers: int, capacity: int | None, budget: Budget, prove: bool
@@ -115,3 +121,13 @@ class PhaseStation(Solution):
         return self._completions.wait(
             self.position_rates / self.throughput, lengths, self.p_no_delay
         )
+
+    def sojourn(self) -> Wait:
+        """With one server it is the wait of someone just behind, for whom D must have room."""
+        if self._servers > 1:
+            first = self._joint.seen(self.position_rates, self.capacity).normalised().head[0]
+            return with_service(self.wait(virtual=False), *self.services(), first)
+        assert not self.position_rates[-1].any()
+        behind = np.roll(self.position_rates, 1, axis=0) / self.throughput
+        lengths = len(self._levels) if self.capacity is None else self.capacity + 1
+        return self._completions.wait(behind, lengths, 0.0)

@@ -1,0 +1,1 @@
+"""Discrete-event simulation, written from the models' descriptions and not from their chains."""

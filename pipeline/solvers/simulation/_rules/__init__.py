@@ -1,0 +1,1 @@
+"""The simulator of Petri nets and users' chains."""
