@@ -16,6 +16,7 @@ from benchmarks.comparison import Comparison, comparison_table, duration, once
 
 # Each is a function that returns comparisons, or prints a table of its own.
 ROWS = {
+    "simulators": "peers.simulators:main",  # First, as one peer must compile before we do.
     "scipy": "peers.tandem:against_scipy",
     "most-queue": "peers.tandem:against_most_queue",
     "storm": "peers.tandem:against_storm",
@@ -40,6 +41,8 @@ PACKAGES = [
     "most-queue",
     "line-solver",
     "ciw",
+    "cimba",
+    "simpy",
     "xyzpy",
 ]
 

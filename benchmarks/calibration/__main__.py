@@ -43,7 +43,7 @@ def _arguments() -> argparse.Namespace:
     add("--cases", type=Path, default=CASES, metavar="FILE", help="models and their answers")
     add("--only", default="", metavar="REGEX", help="the cases whose id matches, such as ^two-")
     add("--first", type=int, metavar="N", help="the first N of them, which are a fair sample")
-    add("--method", default="auto", choices=["auto", "psa", "direct"])
+    add("--method", default="auto", choices=["auto", "psa", "direct", "simulation"])
     add("--tolerance", type=float, default=1e-6)
     add("--budget", type=float, default=10, help="seconds for each model (default: 10)")
     add("--processes", type=int, default=1)
