@@ -38,7 +38,7 @@ def _time(mean: float, scv: float = 1.0) -> Data:
     return {"kind": "fit", "mean": mean, "scv": scv}
 
 
-def _stream(random: Random) -> Data:
+def misleading_stream(random: Random) -> Data:
     size, rarity = random.randint(2, 8), log_uniform(random, 1e-5, 0.5)
     poisson = {"kind": "poisson", "rate": 1}
     match pick(random, poisson=2, spells=1, fixed=1, rare=1, geometric=1, renewal=1):
@@ -59,7 +59,7 @@ def _stream(random: Random) -> Data:
     return poisson
 
 
-def _station(random: Random, kind: str, share: float) -> Data:
+def misleading_station(random: Random, kind: str, share: float) -> Data:
     mean = random.uniform(0.4, 1) / share
     scv = random.choice([1, log_uniform(random, 0.34, 6)])
     if kind == "polling":
@@ -77,7 +77,7 @@ def _station(random: Random, kind: str, share: float) -> Data:
 
 def draw_model(random: Random) -> Data:
     kind = pick(random, network=5, polling=2, fork_join=1, shortest_queue=1, coupled_processors=1)
-    model = {"kind": kind, "load": random.uniform(0.1, 0.9), "arrivals": _stream(random)}
+    model = {"kind": kind, "load": random.uniform(0.1, 0.9), "arrivals": misleading_stream(random)}
     chance, share = random.choice([random.random(), log_uniform(random, 1e-6, 1)]), 1.0
     if kind not in ("fork_join", "shortest_queue"):
         ways = [{"split": {"a": 1 - chance, "b": chance}}, {"fork": ["a", "b"]}]
@@ -88,7 +88,12 @@ def draw_model(random: Random) -> Data:
     if kind == "network":
         back = random.choice([{}, {"a": 0.95 * random.random()}, {"b": 0.95 * random.random()}])
         model["routing"] = {"kind": "table", "next": {"a": {"b": chance}, "b": back}}
-    return model | {"queues": {"a": _station(random, kind, 1), "b": _station(random, kind, share)}}
+    return model | {
+        "queues": {
+            "a": misleading_station(random, kind, 1),
+            "b": misleading_station(random, kind, share),
+        }
+    }
 
 
 def compare(seed: int) -> Comparison | None:

@@ -102,7 +102,7 @@ def _ring(queues: int) -> Data:
 
 def _timed(model: Data, budget_seconds: float) -> tuple[float, xr.Dataset]:
     budget = {"budget_seconds": budget_seconds, "budget_gigabytes": GIGABYTES}
-    solve = partial(pipeline.solve, model, MEASURES, tolerance=TOLERANCE, **budget)
+    solve = partial(pipeline.solve, model, MEASURES, None, "psa", TOLERANCE, **budget)
     with threadpool_limits(1, "blas"):
         seconds, result = once(solve)
         return warm(solve) if seconds < 0.5 else (seconds, result)

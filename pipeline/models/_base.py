@@ -19,6 +19,7 @@ from pipeline.models._components._arrivals import (
 )
 from pipeline.models._components._single_queue import SingleQueue
 from pipeline.models._components._station import Station
+from pipeline.models._queueing._queue_tree import QueueTree
 from pipeline.models._queueing._rewards import QUEUE_REWARD_NAMES
 from pipeline.models._shortcuts import NO_OPTIONS, AllowLists, Shortcut
 
@@ -55,6 +56,10 @@ class ModelBase(Spec):
 
     def _single_queue(self) -> SingleQueue | None:
         return None
+
+    def _queue_tree(self) -> QueueTree | str:
+        """Its queues, if each can be solved from the departures of those before, or why not."""
+        return "it solves only networks"
 
     def _chain_refusal(self) -> str | None:
         """Why `_dynamics` has no states and moves for this model, if it has none."""

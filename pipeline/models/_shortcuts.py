@@ -26,6 +26,7 @@ class Shortcut(Enum):
     SINGLE_QUEUE = auto()  # a `SingleQueue` describes it
     QUASI_BIRTH_DEATH = auto()  # that queue has one server, no capacity and no special service
     SIMULATION = auto()  # the simulator acts it out
+    FEED_FORWARD = auto()  # a station is its `StationProcess`, and feels no queue after it
     APPROXIMATIONS = auto()  # product form and the decomposition are defined for it
 
 
@@ -57,6 +58,7 @@ FOR_STATIONS: AllowLists = {
 FOR_NETWORK: AllowLists = {
     **FOR_STATIONS,
     Shortcut.HOMOGENEOUS: frozenset({"servers", "first_service", "capacity"}),
+    Shortcut.FEED_FORWARD: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.APPROXIMATIONS: frozenset({"servers", GENERAL_TIMES, MANY_PHASES}),
 }
 FOR_FORK_JOIN: AllowLists = {

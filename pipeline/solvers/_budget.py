@@ -29,6 +29,10 @@ class Budget:
         """The share of the time that is gone."""
         return 1 - self.seconds / max(self._allowed, 1e-300)
 
+    def spend(self, seconds: float) -> None:
+        """Count work that was done earlier, so that having its result at hand changes nothing."""
+        self._end -= seconds
+
     def part(self, share: float) -> "Budget":
         return Budget(share * self.seconds, self.bytes)
 

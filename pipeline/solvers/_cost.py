@@ -12,13 +12,12 @@ def estimate_cost(curve: Curve, request: Request) -> Cost:
     for part in split_request(problem, request):
         full = [pair for pair in part.attempts(problem) if not pair[1].is_trial]
         for method, attempt in full[:1]:
-            seconds, needed_bytes, solves, events = method.cost(
-                problem, part.request, attempt.variant
-            )
+            cost = method.cost(problem, part.request, attempt.variant)
             total = Cost(
-                total.seconds + min(seconds, solves * solver.budget_seconds),
-                max(total.bytes, min(needed_bytes, 1e9 * solver.budget_gigabytes)),
-                max(total.solves, solves),
-                total.simulated_events + events,
+                total.seconds + min(cost.seconds, cost.solves * solver.budget_seconds),
+                max(total.bytes, min(cost.bytes, 1e9 * solver.budget_gigabytes)),
+                max(total.solves, cost.solves),
+                total.simulated_events + cost.simulated_events,
+                total.shares_beginnings or cost.shares_beginnings,
             )
     return total

@@ -96,6 +96,10 @@ class Method(ABC):
     def refusal(self, problem: Problem, measure: Measure) -> str | None:
         """Why the method cannot give this measure, if it cannot. It must not build the chain."""
 
+    def is_indispensable(self, problem: Problem) -> bool:
+        """Whether its measures are solved apart from any that it refuses, so as to keep it."""
+        return False
+
     @abstractmethod
     def attempts(self, problem: Problem, request: Request) -> Sequence[Attempt]:
         """For a request none of whose measures it refuses."""

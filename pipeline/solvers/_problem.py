@@ -12,6 +12,7 @@ from pipeline.solvers._request import Curve
 
 if TYPE_CHECKING:
     from pipeline.models._components._single_queue import SingleQueue
+    from pipeline.models._queueing._queue_tree import QueueTree
 
 
 class Problem:
@@ -34,6 +35,8 @@ class Problem:
         part.verdicts = self.verdicts
         if "dynamics" in vars(self):
             part.dynamics = self.dynamics
+        if "queue_tree" in vars(self):
+            part.queue_tree = self.queue_tree
         return part
 
     def measure(self, name: str) -> Measure:
@@ -71,6 +74,10 @@ class Problem:
     @property
     def single_queue(self) -> "SingleQueue | None":
         return self.model._single_queue()
+
+    @cached_property
+    def queue_tree(self) -> "QueueTree | str":
+        return self.model._queue_tree()
 
     @property
     def has_arrivals(self) -> bool:

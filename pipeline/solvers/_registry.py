@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from pipeline.solvers._method import Method
 
 # What `solver.method` may be.
-Choice = Literal["auto", "psa", "matrix_analytic", "direct", "simulation"]
+Choice = Literal["auto", "departure_reduction", "psa", "matrix_analytic", "direct", "simulation"]
 # These give measures that no other method does, so they serve with any exact one.
 _WITH_EVERY_EXACT_CHOICE = ("uniformization",)
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pipeline.models._kinds._union import Model
 
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
-SOLVER_REVISION = 3
+SOLVER_REVISION = 4
 
 _Transformation = Literal["auto", "load", "size", "feedback", "paper"]
 
@@ -80,6 +80,7 @@ class Cost(NamedTuple):
     bytes: float
     solves: float = 1.0
     simulated_events: float = 0.0
+    shares_beginnings: bool = False  # lines that begin alike solve that beginning once in a task
 
 
 @dataclass

@@ -38,7 +38,8 @@ def split_request(problem: Problem, request: Request) -> list[Part]:
             shared = [m for m in methods if m in able]
             # A measure that only simulation gives must not take the exact methods from another.
             keeps_exact = _has_exact(shared) == _has_exact(able) == _has_exact(methods)
-            if kind == others_kind and shared and keeps_exact:
+            loses = any(m.is_indispensable(problem) for m in able + methods if m not in shared)
+            if kind == others_kind and shared and keeps_exact and not loses:
                 names.append(name)
                 methods[:] = shared
                 break

@@ -100,6 +100,15 @@ class Sweep:
         others = self._space.reach(self._grouper.shared.template)
         return "" if len(reference) > 1 or sources or reference in others else reference[0]
 
+    @property
+    def order_dim(self) -> str | None:
+        """The parameter of permutations that is the routing's order, if one is."""
+        for found in placeholders(self._template):
+            if found.path == ("model", "routing", "order") and found.expression.is_reference:
+                name = found.expression.references[0][0]
+                return name if isinstance(self._space.axes.get(name), axes.Orders) else None
+        return None
+
     @functools.cached_property
     def _used(self) -> set[Reference]:
         return self._space.reach([self._template, self._where])
@@ -187,9 +196,10 @@ class Sweep:
             )
             curves = [group.curve for group in self.groups(region)[1] if group.curve is not None]
             costs += [estimate_cost(curve, self.request) for curve in curves[:SAMPLES]]
-        seconds, sizes, solves, events = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
+        seconds, sizes, solves, events, sharing = zip(*(costs or [Cost(0.0, 0.0)]), strict=True)
         mean_seconds = self._grouper.kept_share() * sum(seconds) / len(seconds)
-        return Cost(mean_seconds, max(sizes), sum(solves) / len(solves), sum(events) / len(events))
+        mean_solves, mean_events = sum(solves) / len(solves), sum(events) / len(events)
+        return Cost(mean_seconds, max(sizes), mean_solves, mean_events, any(sharing))
 
     def groups(self, region: Region) -> tuple[tuple[int, ...], Iterator[Group]]:
         """The region's shape, and its points in groups, by their flat places in it."""

@@ -61,7 +61,7 @@ def test_auto_turns_to_direct_when_the_series_fails():
     assert by_series.status == INEXACT
     assert "direct" in by_series.message.item() or "budget" in by_series.message.item()
     assert_honest(by_series, total_mean=queue.total_mean.item())
-    result = pipeline.solve(model, "total_mean", tolerance=1e-8)
+    result = pipeline.solve(model, ["total_mean", "p_empty"], tolerance=1e-8)
     assert result.status == OK
     assert result.method.item().startswith("direct")
     assert result.total_mean.item() == pytest.approx(queue.total_mean.item(), rel=1e-8)

@@ -6,24 +6,29 @@ See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing N
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from pipeline._errors import StudyError, under
 from pipeline._linalg import inverse_from_row_sums, reachable
+from pipeline._validation import Name
 from pipeline.chains._dynamics import STABLE, Stability, Verdict
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
 from pipeline.chains._saturation import Saturation
 from pipeline.chains._series_structure import SeriesStructure
-from pipeline.models._base import StationsModel
+from pipeline.models._base import MAX_QUEUES, StationsModel
 from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._routing import Routing, Series, leaving
+from pipeline.models._components._station import Station
 from pipeline.models._kinds._network_saturation import network_saturation
 from pipeline.models._queueing._open_system import CRITICAL
+from pipeline.models._queueing._queue_tree import QueueTree, queue_tree
 from pipeline.models._queueing._station_network import StationDynamics
-from pipeline.models._shortcuts import FOR_NETWORK
+from pipeline.models._shortcuts import FOR_NETWORK, Shortcut
+
+MAX_NETWORK_QUEUES = 200
 
 
 class Network(StationsModel):
@@ -33,6 +38,7 @@ class Network(StationsModel):
     _ALLOW_LISTS = FOR_NETWORK
 
     kind: Literal["network"] = "network"
+    queues: Annotated[dict[Name, Station], Field(min_length=1, max_length=MAX_NETWORK_QUEUES)]
     routing: Routing | None = None
 
     @model_validator(mode="after")
@@ -48,15 +54,31 @@ class Network(StationsModel):
             return np.zeros((len(self.queues), len(self.queues)))
         return self.routing._matrix(self._queue_names())
 
+    def _entrance(self) -> str:
+        """Where streams go that name no queue."""
+        return (
+            self.routing.order[0] if isinstance(self.routing, Series) else next(iter(self.queues))
+        )
+
+    def _queue_tree(self) -> QueueTree | str:
+        if reason := self._refusal(Shortcut.FEED_FORWARD, "a queue's departure process"):
+            return reason
+        names, entrance = self._queue_names(), self._entrance()
+        streams = [arrival_process([stream], names, entrance) for stream in self.arrivals]
+        return queue_tree(self.queues, streams, self._routing_matrix())
+
+    def _chain_refusal(self) -> str | None:
+        if len(self.queues) > MAX_QUEUES:
+            return f"its Markov chain is not built for more than {MAX_QUEUES} queues"
+        return super()._chain_refusal()
+
     def _dynamics(self) -> "NetworkDynamics":
         return NetworkDynamics(self)
 
 
 class NetworkDynamics(StationDynamics):
     def __init__(self, model: Network) -> None:
-        names = model._queue_names()
-        entrance = model.routing.order[0] if isinstance(model.routing, Series) else names[0]
-        arrivals = arrival_process(model.arrivals, names, entrance)
+        arrivals = arrival_process(model.arrivals, model._queue_names(), model._entrance())
         super().__init__(model, arrivals, list(model.queues.values()))
         self.routing = model._routing_matrix()
         self.visits = self.visits_by(self.routing)

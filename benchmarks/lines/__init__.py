@@ -1,0 +1,1 @@
+"""Calibration and speed of departure reduction, and of the search for the best order."""
