@@ -1,7 +1,7 @@
 name: best-order-4
 description: In which order should four stations of different speed and variability stand?
 parameters:
-  load: {from: 0.1, to: 0.8, step: 0.05}
+  load: {from: 0.1, to: 0.95, step: 0.05}
   order: {permutations: [cut, drill, paint, pack]}
 model:
   kind: network

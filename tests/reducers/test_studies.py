@@ -62,3 +62,12 @@ def test_the_most_variable_of_four_stations_goes_last():
     assert reduced["best"]["decided"].all()
     assert all(order.endswith("paint") for order in reduced["best"]["best"].values)
     assert (reduced["heuristics"]["tied"].sel(approximation="product_form") == 24).all()
+
+
+def test_two_moments_miss_the_wait_at_the_bottleneck_severalfold():
+    data, reduced = solved("bottleneck-phenomenon", scv=[1, 8])
+    waits = data["queue_wait_mean"].sel(queue="bottleneck")
+    np.testing.assert_allclose(waits, [8.1, 29.1526], rtol=1e-4)
+    missed = reduced["two_moments"]["relative_difference"].sel(approximation="decomposition")
+    assert abs(missed[0]) < 1e-6
+    assert missed[1] < -2 / 3
