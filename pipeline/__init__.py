@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pipeline._api._series import series
     from pipeline._api._solve import solve
     from pipeline.runtime._run import run
+    from pipeline.runtime._search import search_orders
     from pipeline.store._open import open_results
     from pipeline.study._loading import load_study
     from pipeline.study._spec import Study
@@ -33,6 +34,7 @@ __all__ = [
     "plots",
     "reducers",
     "run",
+    "search_orders",
     "series",
     "solve",
 ]
@@ -43,6 +45,7 @@ _HOMES = {
     "load_study": "study._loading",
     "open_results": "store._open",
     "run": "runtime._run",
+    "search_orders": "runtime._search",
     "series": "_api._series",
     "solve": "_api._solve",
 }

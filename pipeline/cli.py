@@ -95,6 +95,24 @@ def _plan(study: _Study, cluster: _Cluster = None, overrides: _Overrides = None)
     raise Exit(plan(study, cluster, overrides or []))
 
 
+@_app.command("search")
+def _search(
+    study: _Study,
+    cluster: _Cluster = None,
+    overrides: _Overrides = None,
+    minimize: Annotated[
+        str, Option(metavar="MEASURE", help="total_mean or sojourn_mean.")
+    ] = "total_mean",
+    max_orders: Annotated[
+        int, Option(metavar="N", help="Solve all orders up to this many; else screen this many.")
+    ] = 10_000,
+) -> None:
+    """Find the best order of a line's stations."""
+    from pipeline._commands._search import search
+
+    raise Exit(search(study, cluster, overrides or [], minimize, max_orders))
+
+
 @_app.command("show")
 def _show(
     store: _Store,

@@ -89,7 +89,7 @@ def _effective(settings: Settings, sweep: Sweep, planned: Plan) -> dict[str, str
     if isinstance(settings, Jobs):
         values["lifetime"] = settings.worker_lifetime
     if isinstance(settings, Local) and settings.workers is None:
-        values["workers"] = automatic_workers(settings, planned, len(planned.grid))
+        values["workers"] = automatic_workers(settings, planned.task_bytes, len(planned.grid))
     return {
         f"  {name.removesuffix('_name')}": mask_settings(_text(name, value))
         for name, value in values.items()

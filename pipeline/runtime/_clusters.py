@@ -16,7 +16,6 @@ from pipeline._errors import StudyError
 from pipeline._printing import mask_settings
 from pipeline.runtime._errors import RunError
 from pipeline.runtime._interrupts import raise_if_interrupted, signal_handlers_kept
-from pipeline.runtime._plan import Plan
 from pipeline.runtime._progress import Progress
 from pipeline.runtime._settings import (
     ByClass,
@@ -39,11 +38,11 @@ if TYPE_CHECKING:
 _IDLE_WORKER_BYTES = 4e8
 
 
-def automatic_workers(settings: Local, plan: Plan, tasks: int) -> int:
+def automatic_workers(settings: Local, task_bytes: float, tasks: int) -> int:
     """As many as there are cores, tasks and room in memory for."""
     from dask.system import CPU_COUNT
 
-    each = settings.memory or settings.threads * (plan.task_bytes + _IDLE_WORKER_BYTES)
+    each = settings.memory or settings.threads * (task_bytes + _IDLE_WORKER_BYTES)
     room = psutil.virtual_memory().available // each
     return max(1, int(min(CPU_COUNT // settings.threads, -(-tasks // settings.threads), room)))
 
@@ -65,13 +64,13 @@ class Cluster:
     def lifetime(self) -> float | None:
         return self.settings.worker_lifetime if self.settings else None
 
-    def connect(self, plan: Plan, tasks: int) -> "Client":
+    def connect(self, task_bytes: float, tasks: int) -> "Client":
         if self.settings is None:
             return self._borrowed
         if self._client is None:
             self._start(self.settings)
         if isinstance(self.settings, Local) and self.settings.workers is None:
-            wanted = automatic_workers(self.settings, plan, tasks)
+            wanted = automatic_workers(self.settings, task_bytes, tasks)
             self._manager.scale(max(wanted, len(self._manager.worker_spec)))
         return self._client
 

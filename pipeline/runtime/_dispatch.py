@@ -16,14 +16,17 @@ from typing import Any, NamedTuple, cast
 
 from distributed import Client, Future, KilledWorker
 
+from pipeline._printing import mask_credentials
 from pipeline.runtime import _tasks
 from pipeline.runtime._admission import Refusal, as_refusal, make_guard
 from pipeline.runtime._clusters import Cluster
 from pipeline.runtime._errors import RunError
 from pipeline.runtime._interrupts import raise_if_interrupted
-from pipeline.runtime._job import Job
+from pipeline.runtime._job import Job, SearchJob
 from pipeline.runtime._progress import Progress
 from pipeline.runtime._worker_monitor import WorkerMonitor
+from pipeline.store._claim import Claim
+from pipeline.store._folder import StorageError
 
 _TICK_SECONDS = 1.0
 _TASKS_FOR_A_THREAD = 2
@@ -55,7 +58,9 @@ class _Ended(NamedTuple):
 
 
 class Dispatcher:
-    def __init__(self, client: Client, cluster: Cluster, job: Job, progress: Progress) -> None:
+    def __init__(
+        self, client: Client, cluster: Cluster, job: Job | SearchJob, progress: Progress
+    ) -> None:
         self._client, self._job = client, job
         self._monitor = WorkerMonitor(client, cluster, progress)
         self._guard = make_guard(job.version)
@@ -78,9 +83,14 @@ class Dispatcher:
         with contextlib.suppress(Exception):
             self._client.unsubscribe_topic(_tasks.topic_of(self._job))
 
-    def check_workers(self) -> None:
+    @property
+    def threads(self) -> int:
+        """Of the workers that could take a task when they were last reviewed."""
+        return sum(self._monitor.usable_threads.values())
+
+    def check_workers(self, claim: Claim) -> None:
         """Try those that are already there. The others are tried by their first tasks."""
-        call = pickle.dumps(functools.partial(_tasks.check_worker, self._job.claim))
+        call = pickle.dumps(functools.partial(_tasks.check_worker, claim))
         # A worker that has just died is the scheduler's to deal with.
         for outcome in self._client.run(self._guard, call, on_error="return").values():
             if refusal := as_refusal(outcome):
@@ -145,7 +155,7 @@ class Dispatcher:
     def _exclude(self, refusal: Refusal) -> None:
         if refusal.address not in self._monitor.set_aside:
             # If the store fails here as well, the worker is not to blame.
-            self._job.claim.probe()
+            self._job.probe()
             self._monitor.exclude(refusal)
 
     def _review(self) -> None:
@@ -204,7 +214,7 @@ class Dispatcher:
         return self._client.get(graph, wanted, workers=workers and list(workers), sync=False)
 
     def _new_key(self, name: str) -> tuple[str, int]:
-        return f"{name}-{self._job.claim.token[:8]}", next(self._serials)
+        return f"{name}-{self._job.token[:8]}", next(self._serials)
 
     async def _fetch(self, task: Task, future: Future) -> None:
         """In the client's event loop, since a result that is lost on the way is computed anew."""
@@ -214,3 +224,18 @@ class Dispatcher:
             self._news.put(_Ended(task, future.key, None, error))
         else:
             self._news.put(_Ended(task, future.key, result, None))
+
+
+@contextlib.contextmanager
+def dispatching(
+    client: Client, cluster: Cluster, job: Job | SearchJob, progress: Progress
+) -> Iterator[Dispatcher]:
+    """Whatever breaks meanwhile, but for the storage, is raised as a `RunError`."""
+    try:
+        with contextlib.closing(Dispatcher(client, cluster, job, progress)) as dispatcher:
+            yield dispatcher
+    except (RunError, StorageError):
+        raise
+    except Exception as error:
+        cause = f"the cluster failed: {type(error).__name__}: {error}"
+        raise RunError(mask_credentials(cause)) from error

@@ -1,6 +1,5 @@
 """Completing one store: the steps that `run` and `regenerate` share."""
 
-import contextlib
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +7,6 @@ from dataclasses import dataclass
 import cloudpickle
 
 from pipeline._errors import StudyError
-from pipeline._printing import mask_credentials
 from pipeline.runtime._batches import Pace
 from pipeline.runtime._checkpoints import remove_checkpoints
 from pipeline.runtime._clusters import Cluster
@@ -19,7 +17,6 @@ from pipeline.runtime._plan import Plan, make_plan
 from pipeline.runtime._progress import Progress
 from pipeline.runtime._version import installed_version
 from pipeline.store._claim import Claim
-from pipeline.store._folder import StorageError
 from pipeline.store._prepare import RETRIED, Prepared, finish_store, prepare_store
 from pipeline.store._store import Documents, Store
 from pipeline.study._sweep import Sweep
@@ -98,7 +95,7 @@ def _make_job(
         claim=claim,
         store=prepared.store,
         version=installed_version(),
-        pickled_sweep=pickled,
+        pickled=pickled,
         pace=pace,
         reuse_sources=prepared.reuse_sources,
         not_reused=RETRIED if retry else (),
@@ -109,19 +106,13 @@ def _compute(
     job: Job, plan: Plan, prepared: Prepared, cluster: Cluster, progress: Progress
 ) -> tuple[int, dict[str, Documents | str]]:
     """How many points were reused, and each reducer's documents or why there are none."""
-    from pipeline.runtime._dispatch import Dispatcher
+    from pipeline.runtime._dispatch import dispatching
     from pipeline.runtime._stages import apply_reducers, solve_chunks, solving_tasks
 
     pending = prepared.points.pending
     tasks = solving_tasks(job.store.grid, plan.grid.chunks, pending)
-    client = cluster.connect(plan, len(tasks))
-    try:
-        with contextlib.closing(Dispatcher(client, cluster, job, progress)) as dispatcher:
-            dispatcher.check_workers()
-            reused = solve_chunks(dispatcher, job.store.grid, tasks, pending, progress)
-            return reused, apply_reducers(dispatcher, prepared.reducers)
-    except (RunError, StorageError):
-        raise
-    except Exception as error:
-        cause = f"the cluster failed: {type(error).__name__}: {error}"
-        raise RunError(mask_credentials(cause)) from error
+    client = cluster.connect(plan.task_bytes, len(tasks))
+    with dispatching(client, cluster, job, progress) as dispatcher:
+        dispatcher.check_workers(job.claim)
+        reused = solve_chunks(dispatcher, job.store.grid, tasks, pending, progress)
+        return reused, apply_reducers(dispatcher, prepared.reducers)

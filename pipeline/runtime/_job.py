@@ -1,4 +1,4 @@
-"""What every task of a run shares."""
+"""What every task of a run, or of a search, shares."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,27 @@ class Job:
     claim: Claim
     store: Store
     version: str
-    pickled_sweep: bytes
+    pickled: bytes
     pace: Pace
     reuse_sources: tuple[ReuseSource, ...]
     not_reused: tuple[int, ...]
+
+    @property
+    def token(self) -> str:
+        return self.claim.token
+
+    def probe(self) -> None:
+        """Raises `StorageError` if this machine cannot reach the store."""
+        self.claim.probe()
+
+
+@dataclass(frozen=True)
+class SearchJob:
+    """Its line travels as a run's sweep does."""
+
+    token: str
+    version: str
+    pickled: bytes
+
+    def probe(self) -> None:
+        """A search has no store, so any machine will do."""

@@ -1,4 +1,4 @@
-"""What a sandbox does for its worker: solving regions and applying reducers."""
+"""What a sandbox does for its worker: solving regions or orders, and applying reducers."""
 
 import pickle
 import sys
@@ -13,6 +13,8 @@ from pipeline.runtime._errors import RunError
 from pipeline.runtime._subgraphs import Subgraph, compute_subgraph, split_graph
 from pipeline.runtime._version import installed_version, require_version
 from pipeline.solvers._solve import warm_up
+from pipeline.solvers.ordering._line import Line, Outcome, solve_orders
+from pipeline.solvers.ordering._orders import Order
 from pipeline.store._grid import Region
 from pipeline.store._groups import write_group
 from pipeline.store._open import open_tree
@@ -23,15 +25,19 @@ from pipeline.study._sweep import Sweep
 
 class Session:
     sweep: Sweep
+    line: Line
 
     def __init__(self) -> None:
         # Now, while the files are still those that were imported.
         installed_version()
 
-    def load(self, pickled_sweep: bytes, version: str, path: list[str]) -> None:
+    def load(self, pickled: bytes, version: str, path: list[str]) -> None:
         require_version(version)
         sys.path += [entry for entry in path if entry not in sys.path]
-        self.sweep = pickle.loads(pickled_sweep)
+        if isinstance(loaded := pickle.loads(pickled), Line):
+            self.line = loaded
+        else:
+            self.sweep = loaded
 
     def warm_up(self) -> None:
         for model in self.sweep.sample_models()[:1]:
@@ -41,6 +47,9 @@ class Session:
         return result_arrays(
             self.sweep.solve_region(region, None if wanted.all() else wanted), self.sweep.variables
         )
+
+    def solve_orders(self, requests: list[tuple[int, Order]]) -> list[Outcome]:
+        return solve_orders(self.line, requests)
 
     def reduce(self, store: Store, name: str) -> tuple[Documents, list[Subgraph]]:
         """Write a reducer's group, but for its lazy variables, which the subgraphs will write."""

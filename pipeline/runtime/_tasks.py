@@ -19,7 +19,7 @@ from pipeline._status import Status
 from pipeline.runtime._batches import Pace, solve_in_batches
 from pipeline.runtime._checkpoints import Checkpoints
 from pipeline.runtime._errors import Unfit
-from pipeline.runtime._job import Job
+from pipeline.runtime._job import Job, SearchJob
 from pipeline.runtime._sandbox import Crashed, Lost, Sandbox, borrowed_sandbox, start_sandboxes
 from pipeline.runtime._subgraphs import Subgraph
 from pipeline.store._claim import Claim
@@ -39,9 +39,9 @@ class Step(NamedTuple):
     points: int = 0
 
 
-def topic_of(job: Job) -> str:
+def topic_of(job: Job | SearchJob) -> str:
     """Of the run's steps, among the scheduler's events."""
-    return f"qstudy-{job.claim.token}"
+    return f"qstudy-{job.token}"
 
 
 def check_worker(claim: Claim, worker: Worker) -> None:
@@ -61,10 +61,10 @@ def perform(
 
 
 @functools.lru_cache(maxsize=2)
-def _accepted_job(pickled_job: bytes) -> Job:
+def _accepted_job(pickled_job: bytes) -> Job | SearchJob:
     job = pickle.loads(pickled_job)
     with _unfit_without_store():
-        job.claim.probe()
+        job.probe()
     return job
 
 
@@ -140,6 +140,18 @@ def _answer(worker: Worker, job: Job, number: int, chunk: Chunk, part: Region | 
     return reused
 
 
+def solve_orders(worker: Worker, job: SearchJob, requests: list[Any]) -> list[Any]:
+    """The outcome of each, which is a text if it was not solved."""
+    # The first attempt's process may have been killed from outside.
+    for _ in range(2):
+        try:
+            with _sandbox(job) as sandbox:
+                return sandbox.call("solve_orders", requests, memory=_memory(worker))
+        except Lost as lost:
+            reason = str(lost)
+    return [reason] * len(requests)
+
+
 def apply_reducer(worker: Worker, job: Job, name: str) -> tuple[Documents, list[Subgraph]] | str:
     """Begin one reducer's group. Return its documents and the work left, or why it failed."""
     return _reduce(worker, job, "reduce", job.store, name)
@@ -183,15 +195,15 @@ def _memory(worker: Worker) -> float:
 
 
 @contextlib.contextmanager
-def _sandbox(job: Job) -> Iterator[Sandbox]:
+def _sandbox(job: Job | SearchJob) -> Iterator[Sandbox]:
     """One that has loaded the study."""
     for _ in range(_LOAD_ATTEMPTS):
         with borrowed_sandbox() as sandbox:
             try:
-                if sandbox.token != job.claim.token:
+                if sandbox.token != job.token:
                     sandbox.token = None
-                    sandbox.call("load", job.pickled_sweep, job.version, sys.path)
-                    sandbox.token = job.claim.token
+                    sandbox.call("load", job.pickled, job.version, sys.path)
+                    sandbox.token = job.token
             except Crashed as crash:
                 cause = crash
                 continue

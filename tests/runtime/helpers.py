@@ -128,7 +128,7 @@ class Finished(NamedTuple):
 def qstudy(*arguments):
     """The command line in this process. Commands that compute get the shared cluster."""
     arguments = [str(argument) for argument in arguments]
-    if arguments[0] in ("run", "regenerate") and "--cluster" not in arguments:
+    if arguments[0] in ("run", "regenerate", "search") and "--cluster" not in arguments:
         arguments += ["--cluster", shared_client().scheduler.address]
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:

@@ -1,0 +1,1 @@
+"""The search for the best order of a line's stations."""
