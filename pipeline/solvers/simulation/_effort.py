@@ -1,6 +1,6 @@
 """How many events a run may take.
 
-A budget becomes a count by the speed of a slow machine, so that a seed decides a result anywhere.
+A budget becomes a count by the speed of a modest machine, so that a seed decides a result anywhere.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pipeline._measures import Measure
 from pipeline.solvers._request import Solver
 
-_USUAL_SECONDS = 2.0
+_USUAL_SECONDS = 1.5
 # A run that the tolerance needs this many times over stops at the usual effort.
 _HOPELESS = 100
 
@@ -31,8 +31,8 @@ class Effort(NamedTuple):
 
 
 def queue_events_a_second(queues: int, measures: Mapping[str, Measure]) -> float:
-    for_each_queue = 1 + 4 * ("queue_covariance" in measures)
-    return 1e9 / (100 + for_each_queue * queues)
+    for_each_queue = 5 + 4 * ("queue_covariance" in measures)
+    return 1e9 / (70 + for_each_queue * queues)
 
 
 def rule_events_a_second(model: Any) -> float:

@@ -21,9 +21,9 @@ from pipeline.solvers.simulation._run import Run
 _BUSY_PERIOD = "busy_period_tail"
 # Events times the squared relative error, for a queue at a moderate load.
 _USUAL_VARIANCE = 2000
-# A usual machine is this much faster than the slow one by which events are counted.
-_USUAL_SPEED = 2.0
-# The clock ends a run only on a machine that is this much slower still.
+# A usual machine is this much faster than the one by which events are counted.
+_USUAL_SPEED = 1.2
+# The clock ends a run only on a machine that is this much slower than that one.
 _GRACE = 1.5
 
 

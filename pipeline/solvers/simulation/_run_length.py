@@ -47,9 +47,9 @@ class Simulation:
         )
         while (row := run.advance(amount, budget)) is not None:
             rows[count], count = row, count + 1
-            if count < _FEWEST_BATCHES or count % _BATCHES_A_LOOK:
+            is_last = run.events * (1 + 1 / count) > effort.most
+            if count < _FEWEST_BATCHES or (count % _BATCHES_A_LOOK and not is_last):
                 continue
-            is_last = run.events * (1 + _BATCHES_A_LOOK / count) > effort.most
             measured, advice = self._look(rows[:count], effort, budget, is_last)
             if advice is not None:
                 return measured, advice
