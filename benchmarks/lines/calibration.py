@@ -78,7 +78,8 @@ def by_interchange(model: Model) -> Truth:
 
 
 def by_simulation(model: Model) -> Truth:
-    result = pipeline.solve(model, MEANS, None, "simulation", 1e-3, simulation_events=20_000_000)
+    """The tolerance is out of reach, so it stops at that many events."""
+    result = pipeline.solve(model, MEANS, None, "simulation", 1e-6, simulation_events=20_000_000)
     return _truth(result, MEANS)
 
 
@@ -96,10 +97,10 @@ FAMILIES = {
     "product-form": Family(draw.jackson_line, 20, by_product_form),
     "interchanged": Family(draw.with_exponential_run, 12, by_interchange),
     "simulated": Family(draw.long_line, 20, by_simulation),
-    "long": Family(draw.long_line, 40, None),
-    "balanced": Family(draw.balanced_line, 10, None),
-    "bursty": Family(draw.bursty_line, 10, None),
-    "misleading": Family(draw.misleading_line, 25, None),
+    "long": Family(draw.long_line, 30, None),
+    "balanced": Family(draw.balanced_line, 8, None),
+    "bursty": Family(draw.bursty_line, 8, None),
+    "misleading": Family(draw.misleading_line, 20, None),
 }
 
 

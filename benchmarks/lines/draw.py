@@ -20,6 +20,14 @@ def line(stations: Sequence[Model], arrivals: Any = None, load: float | None = N
     } | ({} if load is None else {"load": load})
 
 
+def mixed_line(queues: int) -> Model:
+    """Ten stations over and over, with means from 0.45 to 1 and an scv of 0.5, 1 or 2."""
+    random = Random(0)
+    means = [1, *(round(random.uniform(0.45, 1), 2) for _ in range(9))]
+    times = [{"kind": "fit", "mean": mean, "scv": random.choice([0.5, 1, 2])} for mean in means]
+    return line([{"service": times[place % 10]} for place in range(queues)], load=0.8)
+
+
 def station(random: Random) -> Model:
     """With a mean from 0.4 to 1 and an scv from 0.25 to 4."""
     mean, scv = short(random.uniform(0.4, 1)), log_uniform(random, 0.25, 4)

@@ -8,7 +8,6 @@ import resource
 import time
 from collections.abc import Callable
 from functools import partial
-from random import Random
 from typing import TypeVar
 
 import psutil
@@ -19,19 +18,12 @@ import pipeline
 from benchmarks.comparison import duration, figure
 from benchmarks.dask_processes import local_client
 from benchmarks.lines import draw
+from benchmarks.lines.draw import mixed_line
 from benchmarks.tables import markdown_table
 from pipeline.solvers.departure_reduction._cache import SOLVED_QUEUES
 
 T = TypeVar("T")
 MEANS, TOLERANCE = ["total_mean", "queue_mean"], 1e-4
-
-
-def mixed_line(queues: int) -> draw.Model:
-    """Ten stations over and over, with means from 0.45 to 1 and an scv of 0.5, 1 or 2."""
-    random = Random(0)
-    means = [1, *(round(random.uniform(0.45, 1), 2) for _ in range(9))]
-    times = [{"kind": "fit", "mean": mean, "scv": random.choice([0.5, 1, 2])} for mean in means]
-    return draw.line([{"service": times[place % 10]} for place in range(queues)], load=0.8)
 
 
 def _solved(model: draw.Model, **solver: object) -> tuple[float, xr.Dataset]:

@@ -79,10 +79,11 @@ def _unsupported(model: Model, choice: str, name: str, index: int) -> StudyError
         return StudyError(cause, ["solver", "method"])
     base, path = name.removesuffix(LOAD_DERIVATIVE), ("measures", index)
     if base in available:
+        cause = f"a {model.kind} model has no load to differentiate {base} by"
+        if problem.has_arrivals:
+            cause = f"no method that solves this model differentiates {base}"
         return StudyError(
-            f"a {model.kind} model has no load to differentiate {base} by; the sensitivity "
-            "reducer gives derivatives by any parameter",
-            path,
+            f"{cause}; the sensitivity reducer gives derivatives by any parameter", path
         )
     if base not in MEASURES:
         return StudyError(unknown("measure", base, available), path)

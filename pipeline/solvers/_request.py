@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pipeline.models._kinds._union import Model
 
 # Raise it whenever a change to a solver can move a stored value, so that none is reused.
-SOLVER_REVISION = 4
+SOLVER_REVISION = 5
 
 _Transformation = Literal["auto", "load", "size", "feedback", "paper"]
 

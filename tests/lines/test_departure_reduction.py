@@ -9,11 +9,15 @@ import pipeline
 from benchmarks.lines import calibration, draw
 from pipeline._api._solve import prepare
 from pipeline.models import Network, Station
+from pipeline.models._kinds._union import parse_model
 from pipeline.models._shortcuts import FOR_NETWORK, Shortcut
+from pipeline.solvers._budget import Budget
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Curve
 from pipeline.solvers._selection import split_request
 from pipeline.solvers.departure_reduction._level_basis import level_basis, powers, recur
+from pipeline.solvers.departure_reduction._resolution import RESOLUTIONS
+from pipeline.solvers.departure_reduction._tree import solve_tree
 from tests.solvers.helpers import (
     ESTIMATE,
     FAILED,
@@ -128,11 +132,12 @@ def test_exponential_neighbours_can_change_places():
     assert abs(one.queue_mean.sel(queue="c") - other.queue_mean.sel(queue="d")) > 0.01
 
 
-def test_a_long_line_of_equal_loads_keeps_falling_smoothly():
-    """Each regular server smooths the stream further. A spurious slow mode would grow instead."""
-    result = reduced(draw.line([station(0.8, 0.5)] * 40), tolerance=0.02)
-    assert result.status == OK
-    assert (np.diff(result.queue_mean) < 0).all()
+def test_errors_do_not_compound_along_a_line():
+    """It repeats ten stations, so the mean at each tenth queue must settle."""
+    problem = Problem(Curve(parse_model(draw.mixed_line(200))))
+    found = solve_tree(problem.queue_tree, problem.scales[0], RESOLUTIONS[1], (), Budget(60, 1e9))
+    means = found.expectations["queue_mean"][100::10]
+    np.testing.assert_allclose(means, means[0], rtol=0.02)
 
 
 def test_errors_cover_on_a_sample_of_the_calibration():
@@ -215,6 +220,11 @@ def test_a_joint_measure_is_left_to_other_methods():
     sums, joint = split_request(Problem(Curve(typed)), request)
     assert (sums.request.measures, joint.request.measures) == (tuple(MEANS), ("p_empty",))
     assert "departure_reduction" in [method.name for method in sums.methods]
+
+
+def test_a_long_line_has_no_derivative_by_load():
+    with pytest.raises(pipeline.StudyError, match="no method that solves this model"):
+        pipeline.solve(draw.line([station(0.5)] * 17), "total_mean_load_derivative")
 
 
 def test_auto_keeps_the_series_for_a_tandem():

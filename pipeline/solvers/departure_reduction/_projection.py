@@ -73,11 +73,11 @@ def _shifts(slowest: float, fastest: float, resolution: Resolution) -> list[floa
 
 def _projected(space: Space, basis: np.ndarray, relaxation: float) -> Stream:
     right, left = space.unweighted(basis, False), space.unweighted(basis, True).T
-    one, alpha = left @ space.one[:, 0], space.pi[:, 0] @ right
-    alpha /= alpha @ one
-    centre = np.eye(len(one)) - np.outer(one, alpha)
-    generator = centre @ (left @ space.generator(right)) @ centre
-    D1 = left @ space.departures(right)
+    rows, columns = _centred(left @ space.one[:, 0], space.pi[:, 0] @ right)
+    generator = rows @ (left @ space.generator(right)) @ columns
+    generator[0] = generator[:, 0] = 0
+    D1 = rows @ (left @ space.departures(right)) @ columns
+    alpha = one = np.eye(len(D1))[0]
     # The generator's eigenvalue 0 is moved out of the way.
     deflated = generator - np.abs(D1).max() * np.outer(one, alpha)
     neglected = 0.0
@@ -87,6 +87,17 @@ def _projected(space: Space, basis: np.ndarray, relaxation: float) -> Stream:
     if not np.linalg.eigvals(generator - D1).real.max() < 0:
         raise Breakdown
     return Stream(generator - D1, {1: D1}, alpha, one, relaxation, True, neglected)
+
+
+def _centred(one: np.ndarray, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A change of coordinates, inverse first, to the constant 1 and vectors of mean zero.
+
+    Under π these are orthogonal. Under the weights they are only nearly so, and the gap would grow
+    geometrically from queue to queue.
+    """
+    centred = np.linalg.norm(one) * np.linalg.qr(alpha[:, None], mode="complete")[0][:, 1:]
+    columns = np.column_stack([one, centred])
+    return np.linalg.inv(columns), columns
 
 
 def _damping(

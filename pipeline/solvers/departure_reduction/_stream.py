@@ -17,7 +17,7 @@ from pipeline._linalg import stationary
 class Stream(NamedTuple):
     """`batches[k]` brings k customers. The generator takes `alpha` and `one` to zero.
 
-    The coordinates of a reduced stream fall in importance, and the first two span both vectors.
+    The coordinates of a reduced stream fall in importance, and both vectors are the first.
     """
 
     D0: np.ndarray
