@@ -26,6 +26,10 @@ ROWS = {
     "many-queues": "peers.many_queues:compare",
     "transient": "peers.storm_rows:transient",
     "petri": "peers.storm_rows:petri",
+    "closed": "peers.operations:closed",
+    "erlang-a": "peers.operations:erlang_a",
+    "blocking": "peers.operations:blocking",
+    "day": "peers.operations:day",
     "pipeline-cost": "pipeline_cost:compare",
     "two-workers": "two_workers:compare",
     "orders": "peers.size:all_orders",
@@ -43,6 +47,7 @@ PACKAGES = [
     "ciw",
     "cimba",
     "simpy",
+    "pyworkforce",
     "xyzpy",
 ]
 

@@ -52,6 +52,10 @@ def _scaled(scale: np.ndarray, rate: np.ndarray) -> np.ndarray:
     return scale * rate
 
 
+def _with_turned_away(scale: np.ndarray, turned_away: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    return scale * turned_away + rate
+
+
 def _entering(scale: np.ndarray, admitted: np.ndarray, transferred: np.ndarray) -> np.ndarray:
     return scale[..., None] * admitted + transferred
 
@@ -73,6 +77,11 @@ def little(number: str, flow: str) -> Formula:
     return Formula((number, flow), _per)
 
 
+def per_customer(amount: str, flow: str) -> Formula:
+    """The same where a flow of 0 leaves it undefined."""
+    return Formula((amount, flow), _per_admitted)
+
+
 def customer_mean(reward: str) -> Formula:
     """For a reward that sums something over the customers let in, as `admitted` sums 1."""
     return Formula((reward, "admitted"), _per_admitted)
@@ -87,10 +96,16 @@ def proportional_to_scale(rates: np.ndarray | float) -> Formula:
 ADMISSION_RATE = "admission rate"  # into the system
 ENTRY_RATES = "entry rates"  # into each queue
 COMPLETION_RATES = "completion rates"  # of each queue's services
+OFFERED_RATE = "offered rate"  # to the system, whether or not they are let in
+LOSS_RATE = "loss rate"  # at its entrance or inside it
+ABANDONMENT_RATE = "abandonment rate"
 
 # They are counted from the moves' events, unless a model gives them in closed form.
 FLOWS = {
     ADMISSION_RATE: Formula(("admitted",), _scaled),
     ENTRY_RATES: Formula(("queue_admitted", "transferred"), _entering),
     COMPLETION_RATES: mean("completed"),
+    OFFERED_RATE: Formula(("turned_away", ADMISSION_RATE), _with_turned_away),
+    LOSS_RATE: Formula(("turned_away", "dropped"), _with_turned_away),
+    ABANDONMENT_RATE: mean("abandoned"),
 }

@@ -10,15 +10,19 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pipeline._formulas import (
+    ABANDONMENT_RATE,
     ADMISSION_RATE,
     COMPLETION_RATES,
     ENTRY_RATES,
     FLOWS,
+    LOSS_RATE,
+    OFFERED_RATE,
     Formula,
     covariance,
     customer_mean,
     little,
     mean,
+    per_customer,
     variance,
 )
 
@@ -33,10 +37,11 @@ class Observation(NamedTuple):
     """A statistic of a single queue, over all time or over its arrivals or departures.
 
     The number at an arrival is what its batch finds, and the wait over time is the virtual wait.
+    An offer is an arrival, let in or not. What cannot happen at such a queue is `nothing`.
     """
 
-    quantity: Literal["number", "wait", "sojourn", "busy_share", "completions"]
-    epoch: Literal["time", "arrival", "departure"]
+    quantity: Literal["number", "wait", "sojourn", "busy_share", "completions", "loss", "nothing"]
+    epoch: Literal["time", "arrival", "departure", "offer"]
     statistic: Literal[
         "mean", "variance", "second_moment", "p_zero", "pmf", "tail", "cdf", "quantile"
     ]
@@ -280,6 +285,56 @@ MEASURES = {
         ("n",),
         observation=Observation("number", "arrival", "pmf"),
     ),
+    "p_loss": Measure(
+        "share of the customers offered who are lost",
+        PROBABILITY,
+        formula=per_customer(LOSS_RATE, OFFERED_RATE),
+        observation=Observation("loss", "offer", "mean"),
+    ),
+    "p_abandon": Measure(
+        "share of the customers offered who give up waiting",
+        PROBABILITY,
+        formula=per_customer(ABANDONMENT_RATE, OFFERED_RATE),
+        observation=Observation("nothing", "time", "mean"),
+    ),
+    "service_level": Measure(
+        "share of the customers offered whose service starts within x",
+        PROBABILITY,
+        ("x",),
+        observation=Observation("wait", "offer", "cdf"),
+        trend=1,
+    ),
+    "p_blocked": Measure(
+        "mean share of the servers that hold a blocked customer",
+        PROBABILITY,
+        ("queue",),
+        formula=mean("p_blocked"),
+        observation=Observation("nothing", "time", "mean"),
+    ),
+    "class_sojourn_mean": Measure(
+        "mean time of the class in the system",
+        TIME,
+        ("customer_class",),
+        formula=per_customer("class_total", "class_left"),
+    ),
+    "class_wait_mean": Measure(
+        "mean time that the class spends waiting",
+        TIME,
+        ("customer_class",),
+        formula=per_customer("class_waiting", "class_left"),
+    ),
+    "class_throughput": Measure(
+        "customers of the class who leave served, per unit time",
+        RATE,
+        ("customer_class",),
+        formula=mean("class_served"),
+    ),
+    "class_queue_mean": Measure(
+        "mean number of the class at the queue",
+        NUMBER,
+        ("customer_class", "queue"),
+        formula=mean("class_queue_mean"),
+    ),
     "jobs_mean": Measure("mean number of unfinished jobs", NUMBER, formula=mean("jobs_mean")),
     "tokens_mean": Measure(
         "mean number of tokens", NUMBER, ("place",), formula=mean("tokens_mean")
@@ -321,6 +376,19 @@ MEASURES = {
         NUMBER,
         ("time", "queue"),
         formula=mean("queue_mean"),
+    ),
+    "transient_p_no_delay": Measure(
+        "probability that a server is free at the time",
+        PROBABILITY,
+        ("time",),
+        formula=mean("p_server_free"),
+    ),
+    "transient_service_level": Measure(
+        "probability that the service of a customer who comes at the time starts within x",
+        PROBABILITY,
+        ("time", "x"),
+        formula=mean("service_level"),
+        trend=1,
     ),
     "transient_tokens_mean": Measure(
         "mean number of tokens at the time", NUMBER, ("time", "place"), formula=mean("tokens_mean")

@@ -78,6 +78,13 @@ class Spec(BaseModel):
                         raise StudyError(unknown("field", key, known), [str(key)])
         return data
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the fields that were added since."""
+        given = state.get("__dict__", {})
+        for name in self.__pydantic_fields__.keys() - given.keys():
+            given[name] = self.__pydantic_fields__[name].get_default(call_default_factory=True)
+        super().__setstate__(state)
+
     def _implied_options(self) -> Iterable[str]:
         """For a part of a model, the options that follow from the values of its fields."""
         return ()

@@ -119,7 +119,7 @@ def _cells(seconds: float, result: xr.Dataset, phases: int, batch: int) -> list[
         result["status"].attrs["flag_meanings"].split()[int(result["status"])],
         series[2] if series else method,
         duration(seconds),
-        f"{_peak_bytes() / 1e9:.2f} GB",
+        f"{peak_bytes() / 1e9:.2f} GB",
         *per_coefficient,
         f"{max(float((result[f'{m}_error'] / result[m]).max()) for m in MEASURES):.1e}",
     ]
@@ -133,7 +133,7 @@ def _coefficients(queues: int, phases: int, order: int, reach: int) -> float:
     return float(by_customers.cumsum()[::reach].sum())
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     """Linux's `ru_maxrss` starts from the parent's size, so its own high-water mark is read."""
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -11,11 +11,10 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from pipeline._errors import StudyError, under
 from pipeline._status import Status
 from pipeline._validation import Spec, validate
-from pipeline.models._base import OpenModel
 from pipeline.models._kinds._union import Model, parse_model
 from pipeline.solvers._capabilities import check_request, layout, own_coords
 from pipeline.solvers._request import Curve, Request, Solver
-from pipeline.study._files._inputs import with_nets
+from pipeline.study._files._inputs import with_files
 from pipeline.study._files._origin import Origin
 from pipeline.study._files._plain import plain
 from pipeline.study._measure_fields import At, Measures, Points, at_arrays, point_array
@@ -71,8 +70,8 @@ def solve(
 
 
 def _loads(given: Any, model: Model) -> np.ndarray:
-    if not isinstance(model, OpenModel):
-        raise StudyError(f"a {model.kind} has no arrivals to scale; leave this out", ["loads"])
+    if not model._has_load():
+        raise StudyError(f"this {model.kind} has no arrivals to scale; leave this out", ["loads"])
     try:
         values = given.tolist() if isinstance(given, np.ndarray) else given
         # Validating plain numbers one by one would take a tenth of the solve's time.
@@ -96,8 +95,7 @@ def prepare(
     """The typed model and request of a call from Python, checked against each other."""
     try:
         data = model if isinstance(model, Spec) else plain(model)
-        names_file = isinstance(data, dict) and "file" in data
-        typed = parse_model(with_nets(data, (), Origin()) if names_file else data)
+        typed = parse_model(with_files(data, (), Origin()))
     except StudyError as error:
         raise under(["model"], error) from None
     wanted = {"measures": measures, "at": {} if at is None else at, "solver": solver}

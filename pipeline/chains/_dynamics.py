@@ -66,6 +66,9 @@ class Dynamics(ABC):
     defaults assume nothing.
     """
 
+    # Whether a level has the same cells however many levels are asked for.
+    has_fixed_levels = True
+
     @abstractmethod
     def cells_to_level(self, level: int) -> np.ndarray:
         """All cells up to this level, by rising level, in a sequence that more levels extend.
@@ -127,6 +130,10 @@ class Dynamics(ABC):
         cells = self.cells_to_level(level)
         levels, states = self.levels(cells), self.phases(cells).prod(axis=1)
         return np.bincount(levels, None, level + 1), np.bincount(levels, states, level + 1)
+
+    def listing_seconds(self, states: float) -> float:
+        """A forecast of the time that it takes to find so many states, where that counts."""
+        return 0.0
 
     def traffic(self) -> Traffic | None:
         """None for a model with no arrivals to scale."""

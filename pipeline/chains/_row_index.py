@@ -119,6 +119,50 @@ def _look_up(
             found[count], count = target, count + 1
 
 
+@kernel
+def _enter(
+    table: np.ndarray, keys: np.ndarray, rows: np.ndarray, count: int, end: int, found: np.ndarray
+) -> int:
+    """Number the rows from `count` up to `end`, moving the new ones up. Gives the new count."""
+    unchanged, first = np.zeros((1, rows.shape[1]), np.int32), count
+    keys[first:end] = _keys(rows[first:end])
+    for row in range(first, end):
+        seat = _seat(table, keys, keys[row], rows, row, unchanged, 0)
+        if table[seat] == MISSING:
+            for column in range(rows.shape[1]):
+                rows[count, column] = rows[row, column]
+            table[seat], keys[count] = count, keys[row]
+            count += 1
+        found[row - first] = table[seat]
+    return count
+
+
+class RowNumbers:
+    """Numbers rows in the sequence in which they are first met."""
+
+    def __init__(self, width: int) -> None:
+        self._rows, self._count = np.empty((0, width), np.int32), 0
+        self._keys, self._table = np.empty(0, np.uint64), np.empty(0, np.int32)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._rows[: self._count]
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        if self._count + len(rows) > len(self._rows):
+            known, size = self.rows, 1 << (self._count + len(rows)).bit_length()
+            self._rows, self._count = np.empty((size, rows.shape[1]), np.int32), 0
+            self._keys, self._table = (
+                np.empty(size, np.uint64),
+                np.full(2 * size, MISSING, np.int32),
+            )
+            self(known)
+        found, end = np.empty(len(rows), np.int32), self._count + len(rows)
+        self._rows[self._count : end] = rows
+        self._count = _enter(self._table, self._keys, self._rows, self._count, end, found)
+        return found
+
+
 def _indexed(rows: np.ndarray) -> tuple[np.ndarray, ...]:
     return _index(rows, 1 << (2 * len(rows)).bit_length())
 

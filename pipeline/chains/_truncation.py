@@ -31,8 +31,11 @@ class Truncation:
         """
         return np.array([16.0])
 
-    def cells_within(self, levels: np.ndarray) -> np.ndarray:
-        """The cells that these truncation levels keep, by rising level."""
+    def cells_within(self, levels: np.ndarray, seconds: float = np.inf) -> np.ndarray:
+        """The cells that these truncation levels keep, by rising level.
+
+        A slow search for them raises `TooLarge` after so many seconds.
+        """
         return self._dynamics.cells_to_level(int(levels[0]))
 
     def tail_lengths(self, scale: float) -> np.ndarray | None:

@@ -1,7 +1,16 @@
 """Typed models, as an alternative to mappings in the study format. Their fields are the same."""
 
 from pipeline.models._base import Initial
-from pipeline.models._components._arrivals import BMAP, MMAP, MMPP, MarkedBatch, Poisson, Renewal
+from pipeline.models._components._arrivals import (
+    BMAP,
+    MMAP,
+    MMPP,
+    MarkedBatch,
+    Poisson,
+    Renewal,
+    Saturated,
+)
+from pipeline.models._components._classes import CustomerClass
 from pipeline.models._components._destinations import Dispatch
 from pipeline.models._components._distributions import (
     Coxian,
@@ -18,7 +27,9 @@ from pipeline.models._components._distributions import (
     Weibull,
 )
 from pipeline.models._components._routing import Cycle, RoutingTable, Series
+from pipeline.models._components._schedule import Schedule
 from pipeline.models._components._station import MSP, Station
+from pipeline.models._components._station_options import Breakdowns, ByClass, Priority, ServiceBatch
 from pipeline.models._kinds._coupled_processors import CoupledProcessors
 from pipeline.models._kinds._fork_join import ForkJoin
 from pipeline.models._kinds._markov_chain import ChainTransition, MarkovChain, Variable
@@ -34,9 +45,12 @@ __all__ = [
     "MMPP",
     "MSP",
     "Bernoulli",
+    "Breakdowns",
+    "ByClass",
     "ChainTransition",
     "CoupledProcessors",
     "Coxian",
+    "CustomerClass",
     "Cycle",
     "Deterministic",
     "Discrete",
@@ -59,10 +73,14 @@ __all__ = [
     "Poisson",
     "PolledQueue",
     "Polling",
+    "Priority",
     "Queue",
     "Renewal",
     "RoutingTable",
+    "Saturated",
+    "Schedule",
     "Series",
+    "ServiceBatch",
     "ShortestQueue",
     "Station",
     "Uniform",

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Set
 from functools import cache
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -11,17 +11,17 @@ from pipeline._errors import StudyError, under, unknown
 from pipeline._measures import MEASURES, Measure
 from pipeline._validation import Integer, Name, Positive, Spec
 from pipeline.chains._dynamics import Dynamics
-from pipeline.models._components._arrivals import (
-    STREAM_FIELDS,
-    Arrivals,
-    arrival_process,
-    check_arrivals,
-)
+from pipeline.chains._timeline import Timeline
+from pipeline.models._components._arrivals import STREAM_FIELDS
 from pipeline.models._components._single_queue import SingleQueue
 from pipeline.models._components._station import Station
+from pipeline.models._components._streams import Arrivals, arrival_process, check_arrivals
 from pipeline.models._queueing._queue_tree import QueueTree
-from pipeline.models._queueing._rewards import QUEUE_REWARD_NAMES
+from pipeline.models._queueing._rewards import QUEUE_REWARD_NAMES, WITH_SHARES
 from pipeline.models._shortcuts import NO_OPTIONS, AllowLists, Shortcut
+
+if TYPE_CHECKING:
+    from pipeline.models._operations._layout import Layout
 
 MAX_QUEUES = 16
 MAX_INITIAL_CUSTOMERS = 1_000_000
@@ -60,6 +60,20 @@ class ModelBase(Spec):
     def _queue_tree(self) -> QueueTree | str:
         """Its queues, if each can be solved from the departures of those before, or why not."""
         return "it solves only networks"
+
+    def _layout(self) -> "Layout | None":
+        """Its stations and classes, if it is a queue or a network."""
+        return None
+
+    def _timeline(self) -> Timeline | None:
+        return None
+
+    def _has_load(self) -> bool:
+        return self._HAS_ARRIVALS
+
+    def _why_not(self, measure: str) -> str | None:
+        """Why one of the usual measures has no meaning here, and so is not among `_measures`."""
+        return None
 
     def _chain_refusal(self) -> str | None:
         """Why `_dynamics` has no states and moves for this model, if it has none."""
@@ -131,7 +145,7 @@ class OpenModel(ModelBase):
         return {"queue": self._queue_names(), "other_queue": self._queue_names()}
 
     def _rewards(self) -> Set[str]:
-        return QUEUE_REWARD_NAMES
+        return WITH_SHARES if self._allows(Shortcut.ALL_SERVED) else QUEUE_REWARD_NAMES
 
     def _initial_lengths(self) -> list[int]:
         customers = 0 if self.initial is None else self.initial.customers
@@ -145,9 +159,17 @@ class OpenModel(ModelBase):
             check_arrivals(self.arrivals, self._queue_names())
         except StudyError as error:
             raise under(["arrivals"], error) from None
+        for stream in self.arrivals:
+            if stream.kind == "mmap" and any(batch.customer_class for batch in stream.batches):
+                self._check_marks()
         if self.initial is not None:
             self._check_initial(self.initial)
         return self
+
+    def _check_marks(self) -> None:
+        if not getattr(self, "classes", None):
+            cause = "a batch names a customer_class; list the classes, on a queue or a network"
+            raise StudyError(cause, ["arrivals"])
 
     def _check_initial(self, initial: Initial) -> None:
         names, path = self._queue_names(), ["initial", "customers"]
@@ -161,7 +183,8 @@ class OpenModel(ModelBase):
             if length > (self._capacity(name) or length):
                 raise StudyError(f"{length} exceed the capacity of {name!r}; give fewer", path)
         if initial.arrival_phase:
-            phases = len(arrival_process(self.arrivals, names, names[0]).D0)
+            streams = [stream for stream in self.arrivals if stream.kind != "saturated"]
+            phases = len(arrival_process(streams, names, names[0]).D0) if streams else 1
             if initial.arrival_phase >= phases:
                 cause = f"the arrivals have {phases} phases, counted from 0; give a lower one"
                 raise StudyError(cause, ["initial", "arrival_phase"])

@@ -12,8 +12,10 @@ from enum import Enum, auto
 
 class Shortcut(Enum):
     CHAIN = auto()  # the dynamics' cells, phases, moves, labels and rewards describe it
+    STATION_PROCESSES = auto()  # each station is a set of matrices by its length
     REGIMES = auto()  # `regimes` tells apart all cells that move differently
     OFFERED_LOAD = auto()  # the kind's rules on offered loads and saturated queues decide stability
+    FLUID_STABILITY = auto()  # the rules of `_operations/_stability.py` decide it
     ALL_SERVED = auto()  # everyone who joins a queue is served there
     NO_LOSS = auto()  # and nobody is turned away either
     WORK_CONSERVING = auto()  # a busy station works at one rate, however long its queue
@@ -25,6 +27,10 @@ class Shortcut(Enum):
     WAIT_REWARDS = auto()  # the state that an arrival finds decides its wait
     SINGLE_QUEUE = auto()  # a `SingleQueue` describes it
     QUASI_BIRTH_DEATH = auto()  # that queue has one server, no capacity and no special service
+    PRODUCT_FORM = auto()  # the BCMP theorem holds if the streams and times are of its kinds
+    ONE_SERVER = auto()  # the M/G/1 formulas for mean waits hold, on the same condition
+    ERLANG = auto()  # Erlang's loss formula and those of M/M/c+G hold, on the same condition
+    BIRTH_DEATH = auto()  # with exponential times, the number present is a birth-death process
     SIMULATION = auto()  # the simulator acts it out
     FEED_FORWARD = auto()  # a station is its `StationProcess`, and feels no queue after it
     APPROXIMATIONS = auto()  # product form and the decomposition are defined for it
@@ -37,6 +43,10 @@ NO_OPTIONS: frozenset[str] = frozenset()
 GENERAL_TIMES = "times that are not phase-type or can be zero"
 GENERAL_ARRIVALS = "times between arrivals that are not phase-type"
 MANY_PHASES = "so many joint phases of the servers"
+BY_CLASS = "service by class"
+INFINITE = "infinite servers"
+SHIFTS = "shifts"
+SATURATED = "saturated arrivals"
 _WITHOUT_CHAIN = frozenset({GENERAL_TIMES, GENERAL_ARRIVALS, MANY_PHASES})
 
 # Each list is written out, so that allowing an option for one shortcut allows it for no other.
@@ -55,11 +65,23 @@ FOR_STATIONS: AllowLists = {
     **FOR_COUPLED,
     Shortcut.UTILISATION_LAW: frozenset({"servers", "capacity"}),
 }
+_OF_OPERATIONS = frozenset(
+    {"when_full", "discipline", "patience", "breakdowns", "vacation", "service_batch"}
+    | {"population", "classes", "profile", BY_CLASS, INFINITE, SHIFTS, SATURATED}
+)
 FOR_NETWORK: AllowLists = {
     **FOR_STATIONS,
+    Shortcut.CHAIN: FOR_STATIONS[Shortcut.CHAIN] | _OF_OPERATIONS,
+    Shortcut.FLUID_STABILITY: FOR_STATIONS[Shortcut.OFFERED_LOAD] | _OF_OPERATIONS,
+    Shortcut.SIMULATION: FOR_STATIONS[Shortcut.SIMULATION] | _OF_OPERATIONS,
+    Shortcut.STATION_PROCESSES: frozenset({"servers", "first_service", "capacity"})
+    | _WITHOUT_CHAIN,
     Shortcut.HOMOGENEOUS: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.FEED_FORWARD: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.APPROXIMATIONS: frozenset({"servers", GENERAL_TIMES, MANY_PHASES}),
+    Shortcut.PRODUCT_FORM: frozenset(
+        {"servers", "discipline", "population", "classes", BY_CLASS, INFINITE, GENERAL_TIMES}
+    ),
 }
 FOR_FORK_JOIN: AllowLists = {
     **FOR_STATIONS,
@@ -71,6 +93,11 @@ FOR_QUEUE: AllowLists = {
     Shortcut.WAIT_REWARDS: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.SINGLE_QUEUE: frozenset({"servers", "first_service", "capacity"}),
     Shortcut.QUASI_BIRTH_DEATH: NO_OPTIONS,
+    Shortcut.ONE_SERVER: frozenset(
+        {"discipline", "vacation", "breakdowns", "classes", BY_CLASS, GENERAL_TIMES}
+    ),
+    Shortcut.ERLANG: frozenset({"servers", "capacity", "patience", GENERAL_TIMES, MANY_PHASES}),
+    Shortcut.BIRTH_DEATH: frozenset({"servers", "capacity", "patience", "profile", SHIFTS}),
 }
 FOR_POLLING: AllowLists = {
     Shortcut.CHAIN: NO_OPTIONS,

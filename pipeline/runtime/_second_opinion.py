@@ -115,7 +115,7 @@ def _sweep_of(store: Store, results: xr.Dataset) -> Sweep:
     try:
         sweep = restore_sweep(store.attrs.get("study", ""), results)
     except (StudyError, TypeError) as error:
-        remedy = "it cannot hold a Python function, and a net's file must be found from this folder"
+        remedy = "it cannot hold a Python function, and its files must be found from this folder"
         raise StudyError(
             f"the study of {store.folder} cannot be rebuilt: {error}; {remedy}"
         ) from None

@@ -73,8 +73,9 @@ def approximate_curve(curve: Curve) -> dict[str, np.ndarray] | None:
 def _flows(model: Model) -> _Flows | None:
     if not (isinstance(model, Network | Queue) and model._allows(Shortcut.APPROXIMATIONS)):
         return None
-    dynamics = model._dynamics()
-    times = [s.service for s in dynamics.stations if not isinstance(s.service, MSP)]
+    dynamics = model._station_dynamics()
+    services = (station._common_service for station in dynamics.stations)
+    times = [service for service in services if not isinstance(service, MSP)]
     if len(times) < len(dynamics.stations):
         return None
     routing = model._routing_matrix() if isinstance(model, Network) else np.zeros((1, 1))

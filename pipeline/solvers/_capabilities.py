@@ -79,7 +79,7 @@ def _unsupported(model: Model, choice: str, name: str, index: int) -> StudyError
         return StudyError(cause, ["solver", "method"])
     base, path = name.removesuffix(LOAD_DERIVATIVE), ("measures", index)
     if base in available:
-        cause = f"a {model.kind} model has no load to differentiate {base} by"
+        cause = f"this {model.kind} model has no load to differentiate {base} by"
         if problem.has_arrivals:
             cause = f"no method that solves this model differentiates {base}"
         return StudyError(
@@ -88,6 +88,10 @@ def _unsupported(model: Model, choice: str, name: str, index: int) -> StudyError
     if base not in MEASURES:
         return StudyError(unknown("measure", base, available), path)
     cause, needed = f"this {model.kind} model does not support {base}", MEASURES[base].rewards
-    if problem.chain_refusal and needed is not None and needed <= problem.rewards:
+    if reason := model._why_not(base):
+        return StudyError(f"{cause}, as {reason}", path)
+    if "customer_class" in MEASURES[base].dims and not getattr(model, "classes", None):
+        cause += ", as it has no classes"
+    elif problem.chain_refusal and needed is not None and needed <= problem.rewards:
         cause += f", as {problem.chain_refusal}"
     return StudyError(f"{cause}; it supports {', '.join(available) or 'no measure'}", path)

@@ -17,6 +17,7 @@ from pipeline.solvers._request import Cost, Request
 class Rank(IntEnum):
     """When an attempt is made, relative to those of all methods."""
 
+    FORMULA = -1
     SPECIALISED = 0  # made for this very kind of problem
     PROOF = 1  # only because the user has asked for a bound
     QUICK = 2  # general, and sure to be quick here

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline._measures import LOAD_DERIVATIVE, Measure
 from pipeline.chains._dynamics import Dynamics, Stability, Verdict
+from pipeline.chains._timeline import Timeline
 from pipeline.solvers._request import Curve
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ class Problem:
     def measure(self, name: str) -> Measure:
         """What the name means for this model. Raises `KeyError`."""
         known = self.model._measures()
-        return known.get(name) or known[name.removesuffix(LOAD_DERIVATIVE)].by_load()
+        if name in known or (self.has_arrivals and not self.model._has_load()):
+            return known[name]
+        return known[name.removesuffix(LOAD_DERIVATIVE)].by_load()
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -70,6 +73,10 @@ class Problem:
     @cached_property
     def rewards(self) -> Set[str]:
         return self.model._rewards()
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        return self.model._timeline()
 
     @property
     def single_queue(self) -> "SingleQueue | None":

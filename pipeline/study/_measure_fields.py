@@ -11,12 +11,18 @@ from pipeline._validation import Name, Number, Spec, keyword
 from pipeline.study._grid._ranges import Range
 
 MAX_AT = 100_000
+# Studies of format 1 may have rewards by these names in any case, and those keep their spelling.
+_SPELLED_EXACTLY = (
+    *("p_loss", "p_abandon", "p_blocked", "service_level", "class_", "sojourn_cdf"),
+    *("sojourn_quantile", "transient_p_no_delay", "transient_service_level"),
+)
 
 
 def _measure(name: str) -> str:
     """Built-in measures may be typed in any case; a user's rewards keep their spelling."""
     word = keyword(name)
-    return word if word.removesuffix(LOAD_DERIVATIVE) in MEASURES else name
+    base = word.removesuffix(LOAD_DERIVATIVE)
+    return word if base in MEASURES and not base.startswith(_SPELLED_EXACTLY) else name
 
 
 Measures = Annotated[

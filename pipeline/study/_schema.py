@@ -6,6 +6,7 @@ from pydantic import Field, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from pipeline.models._kinds._union import Model
+from pipeline.study._files._schedule_table import TABLE_FIELDS
 from pipeline.study._spec import Study
 
 Schema = dict[str, Any]
@@ -45,15 +46,21 @@ def study_schema() -> Schema:
 
 
 def _allow_files(definitions: Schema) -> None:
-    """A net may come from a file, and its transitions then give only what they change."""
+    """A net may come from a file, and its transitions then give only what they change.
+
+    So may a schedule.
+    """
     path = {"type": "string", "description": "A PNML file."}
     definitions["PetriNet"]["properties"]["file"] = path
     definitions["PetriNet"]["required"] = ["kind"]
     del definitions["NetTransition"]["required"]
+    schedule = definitions["Schedule"]
+    schedule["properties"] |= {name: {"type": ["string", "integer"]} for name in TABLE_FIELDS}
+    del schedule["required"]
 
 
 def _parameter() -> Schema:
-    forms = ("Range", "Permutations", "Cases", "Table", "Sample")
+    forms = ("Range", "Permutations", "Allocations", "Cases", "Table", "Sample")
     constants: list[Schema] = [
         {"type": ["number", "string", "boolean"]},
         {"type": "object", "required": ["kind"]},

@@ -15,7 +15,7 @@ from pipeline.solvers._approximations import check_approximable
 from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
 from pipeline.study._digest import digest, number_text
-from pipeline.study._files._inputs import table_reader, with_nets
+from pipeline.study._files._inputs import table_reader, with_files
 from pipeline.study._files._plain import leaves, plain
 from pipeline.study._files._yaml import dump_yaml
 from pipeline.study._grid import _axes as axes
@@ -58,10 +58,10 @@ class Sweep:
         study = self.study
         self.request = Request(study.measures, at_arrays(study.at), study.solver)
         self._template = with_placeholders(
-            with_nets(study.model, ("model",), study._origin), ("model",)
+            with_files(study.model, ("model",), study._origin), ("model",)
         )
         self._where = None if study.where is None else _condition(study.where)
-        parameters = with_nets(study.parameters, ("parameters",), study._origin)
+        parameters = with_files(study.parameters, ("parameters",), study._origin)
         self._space = Space(parameters, [self._template, self._where], read_table)
         self._grouper = Grouper(self._template, self._where, self._space)
         self._samples = sample_points(self._grouper, self.request)

@@ -7,7 +7,7 @@ from pipeline import StudyError
 from pipeline._validation import validate
 from pipeline.models import BMAP, MMPP, Erlang, Poisson, Renewal
 from pipeline.models._components._arrival_statistics import counting_matrices
-from pipeline.models._components._arrivals import Arrivals, arrival_process, check_arrivals
+from pipeline.models._components._streams import Arrivals, arrival_process, check_arrivals
 
 ADAPTER = TypeAdapter(Arrivals)
 POISSON = {"kind": "poisson", "rate": 2}

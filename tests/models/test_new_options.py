@@ -9,7 +9,7 @@ from pipeline.chains._flux import LabelError
 from pipeline.chains._moves import Event, Label, Move
 from pipeline.chains._rewards import RewardTable
 from pipeline.models import CoupledProcessors, ForkJoin, Network, Queue, ShortestQueue, Station
-from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._kinds._network import NetworkDynamics
 from pipeline.models._kinds._queue import QueueDynamics
 from pipeline.models._shortcuts import FOR_NETWORK, FOR_QUEUE, Shortcut

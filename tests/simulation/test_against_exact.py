@@ -97,6 +97,13 @@ MODELS = {
     "polling at once": pair(
         "polling", polled({"bernoulli": 0.4}), polled("exhaustive"), arrivals=BOTH, load=0.4
     ),
+    "classes": {
+        "kind": "queue",
+        "classes": {"x": {"arrivals": poisson(0.3)}, "y": {"arrivals": poisson(0.4)}},
+        "service": {"by_class": {"x": fit(0.5), "y": fit(1, 2)}},
+        "discipline": {"priority": ["x", "y"]},
+        "capacity": 5,
+    },
     "net": {
         "kind": "petri_net",
         "places": {"idle": 5, "busy": 0, "done": 0},

@@ -77,6 +77,8 @@ def test_more_joint_phases_than_a_chain_can_have():
 
 def test_the_sojourn_in_a_line_is_simulated_and_the_rest_is_not():
     x, model = np.array([1, 4, 15]), line(station(1), station(0.5), arrivals=poisson(0.5))
+    # A capacity that is never reached takes the formula away.
+    model["queues"]["b"]["capacity"] = 40
     at = {"x": x, "q": [0.5, 0.99]}
     result = pipeline.solve(
         model, ["total_mean", "sojourn_cdf", "sojourn_quantile"], at, simulation_events=10**6

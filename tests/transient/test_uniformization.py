@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate, linalg, special, stats
 
 import pipeline
+from pipeline._poisson import poisson_pmf, poisson_range
 from pipeline._status import Status
 from pipeline.models import Queue
 from pipeline.solvers._budget import Budget
-from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Curve, Request, Solver
 from pipeline.solvers.uniformization._poisson_sum import Accuracy, poisson_sum

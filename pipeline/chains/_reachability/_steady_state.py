@@ -204,7 +204,7 @@ class _ExploredTruncation(Truncation):
             return "the chain is finite"
         return probed_condition(dynamics, dynamics.analysis, rewards, most_states)
 
-    def cells_within(self, levels: np.ndarray) -> np.ndarray:
+    def cells_within(self, levels: np.ndarray, seconds: float = np.inf) -> np.ndarray:
         cells, graph = super().cells_within(levels), self._dynamics.graph
         if not self._dynamics.obstacle:
             return cells

@@ -1,6 +1,5 @@
 """Arrival streams."""
 
-import functools
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from pipeline._errors import FieldPath, StudyError, unknown
-from pipeline._validation import BY_KIND, PLAIN_KIND, Integer, Name, NonNegative, Number, Positive
+from pipeline._errors import FieldPath, StudyError
+from pipeline._validation import Integer, Name, NonNegative, Number, Positive
 from pipeline.models._components._arrival_statistics import (
     autocorrelation,
     counting_matrices,
@@ -32,15 +31,14 @@ from pipeline.models._components._mmap import (
     gathered,
     in_batches,
     lumped_copies,
-    superposed,
 )
 from pipeline.models._components._parametrization import Parametrized, check_count, check_one_form
-from pipeline.models._shortcuts import GENERAL_ARRIVALS
+from pipeline.models._components._schedule import Schedule
+from pipeline.models._shortcuts import GENERAL_ARRIVALS, SATURATED
 
 MAX_BATCH = 1000
 MAX_COPIES = 1_000_000
 MAX_GENERAL_COPIES = 10_000
-MAX_STREAMS = 100
 # Kinds of batch times squared phases: the size of the process's matrices.
 MAX_RATES = 20_000_000
 # The fields whose whole effect is in the matrices of `arrival_process`. Any other is an option.
@@ -76,12 +74,13 @@ class _Stream(Parametrized):
     """A stream of arrivals.
 
     `batch` gives the probabilities of sizes 1, 2, ...; `copies` merges that many independent
-    copies; `to` then says where the batches go.
+    copies; `to` then says where the batches go. `profile` is a factor on its rates over time.
     """
 
     batch: Probabilities | None = None
     copies: Annotated[Integer, Field(ge=1, le=MAX_COPIES)] = 1
     to: Destination = None
+    profile: Schedule | None = None
 
     @property
     def mean_rate(self) -> float:
@@ -154,7 +153,7 @@ class _Stream(Parametrized):
         return process if self.copies == 1 else lumped_copies(process, self.copies)
 
     def _markovian(self) -> ArrivalProcess:
-        if any(self._implied_options()):
+        if GENERAL_ARRIVALS in self._implied_options():
             raise StudyError("this is known only for phase-type times; see those of interarrival")
         return self._undirected()
 
@@ -282,20 +281,26 @@ class BMAP(_Stream):
 
 
 class MarkedBatch(Parametrized):
-    """The numbers that one kind of batch brings `to` each queue, and its rates `D`."""
+    """The numbers that one kind of batch brings `to` each queue, and its rates `D`.
 
-    to: dict[Name, Annotated[Integer, Field(ge=0)]]
+    With a `customer_class` and no `to`, it brings one customer to that class's first queue.
+    """
+
+    to: dict[Name, Annotated[Integer, Field(ge=0)]] = Field(default_factory=dict)
     D: Matrix
+    customer_class: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not any(self.to.values()):
+        if not (self.to or self.customer_class):
+            raise StudyError("this field is required; add it, or a customer_class", ["to"])
+        if self.to and not any(self.to.values()):
             raise StudyError("this batch brings nobody; add its rates to D0 instead", ["to"])
         _check_batch_size(sum(self.to.values()), ("to",))
         return self
 
     def __hash__(self) -> int:
-        return hash((frozenset(self.to.items()), self.D))
+        return hash((frozenset(self.to.items()), self.D, self.customer_class))
 
 
 class MMAP(_Stream):
@@ -326,7 +331,7 @@ class MMAP(_Stream):
 
     def _source(self) -> ArrivalProcess:
         D0, *rest = self._matrices()
-        totals = [(sum(batch.to.values()),) for batch in self.batches]
+        totals = [(sum(batch.to.values()) or 1,) for batch in self.batches]
         return gathered(D0, zip(totals, rest, strict=True))
 
     def _process(self, queues: tuple[str, ...], default: str) -> ArrivalProcess:
@@ -335,31 +340,22 @@ class MMAP(_Stream):
         return lumped_copies(gathered(D0, zip(counts, rest, strict=True)), self.copies)
 
 
-def _several(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value,)
+class Saturated(_Stream):
+    """The first queue is never starved: a customer comes whenever one of its servers has none."""
 
+    kind: Literal["saturated"] = "saturated"
 
-Stream = Annotated[Poisson | Renewal | MMPP | BMAP | MMAP, BY_KIND, PLAIN_KIND]
-Arrivals = Annotated[
-    tuple[Stream, ...], Field(min_length=1, max_length=MAX_STREAMS), BeforeValidator(_several)
-]
+    @property
+    def mean_rate(self) -> float:
+        return math.inf
 
+    def _check(self) -> None:
+        for name in ("batch", "copies", "to", "profile"):
+            if getattr(self, name) != _Stream.__pydantic_fields__[name].default:
+                raise StudyError("the first queue sets the pace here; remove this field", [name])
 
-def check_arrivals(streams: Sequence[_Stream], queues: Sequence[str]) -> None:
-    """Refuse unknown queues, and streams that are too large together."""
-    for index, stream in enumerate(streams):
-        for name, path in stream._named_queues():
-            if name not in queues:
-                prefix = (index,) if len(streams) > 1 else ()
-                raise StudyError(unknown("queue", name, queues), (*prefix, *path))
-    if len(streams) > 1:
-        phases, kinds = zip(*(stream._size() for stream in streams), strict=True)
-        remedy = "use fewer streams, or give equal ones as copies of one"
-        _check_size(math.prod(phases), sum(kinds), (), remedy)
+    def _implied_options(self) -> Iterable[str]:
+        return [SATURATED]
 
-
-def arrival_process(
-    streams: Sequence[_Stream], queues: tuple[str, ...], default: str
-) -> ArrivalProcess:
-    """All the streams together. Those that name no queue feed `default`."""
-    return functools.reduce(superposed, [stream._process(queues, default) for stream in streams])
+    def _source(self) -> ArrivalProcess:
+        raise StudyError("saturated arrivals have no rates of their own")

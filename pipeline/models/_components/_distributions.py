@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -365,6 +365,10 @@ Distribution = Annotated[PhaseTypeKinds | GeneralKinds, BY_KIND, PLAIN_KIND]
 def is_phase_type(distribution: object) -> bool:
     # isinstance is several times slower on pydantic's classes, and this runs for every point.
     return _Phased in type(distribution).__mro__
+
+
+def is_exponential(time: Any) -> bool:
+    return is_phase_type(time) and time._form().alpha.tolist() == [1.0]
 
 
 def phase_form(distribution: PhaseTypeKinds | GeneralKinds) -> PhaseForm:

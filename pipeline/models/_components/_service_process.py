@@ -46,15 +46,15 @@ class StationProcess(NamedTuple):
 
 
 def station_process(station: Station) -> StationProcess:
-    if isinstance(station.service, MSP):
-        return _markovian(station.service)
-    if station.servers == 1 and station.first_service is None:
-        return _plain_server(station.service)
-    regular = phase_form(station.service)
+    if isinstance(service := station._common_service, MSP):
+        return _markovian(service)
+    if station._server_count == 1 and station.first_service is None:
+        return _plain_server(service)
+    regular = phase_form(service)
     first = None if station.first_service is None else phase_form(station.first_service)
     times = _joint_phases(regular, first)
-    if station.servers > 1:
-        return _several_servers(times, station.servers, len(regular.alpha))
+    if station._server_count > 1:
+        return _several_servers(times, station._server_count, len(regular.alpha))
     return one_server(times)._replace(zero=regular.zero, first_zero=(first or regular).zero)
 
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pipeline.models._components._arrivals import Arrivals, arrival_process
 from pipeline.models._components._mmap import ArrivalProcess
 from pipeline.models._components._station import Station
+from pipeline.models._components._streams import Arrivals, arrival_process
 
 
 class SingleQueue(NamedTuple):

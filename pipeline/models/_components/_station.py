@@ -1,15 +1,15 @@
-"""What users say about a station: its service, servers and capacity."""
+"""What users say about a station."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from pipeline._errors import StudyError
 from pipeline._linalg import closed_classes, reachable, stationary
-from pipeline._validation import BY_KIND, PLAIN_KIND, Integer, Spec
+from pipeline._validation import BY_KIND, KEYWORD, PLAIN_KIND, Integer, Spec
 from pipeline.models._components._distributions import (
     Distribution,
     GeneralKinds,
@@ -18,9 +18,18 @@ from pipeline.models._components._distributions import (
     phase_form,
 )
 from pipeline.models._components._matrix_fields import Matrix, Probabilities, mend_generator
-from pipeline.models._shortcuts import GENERAL_TIMES, MANY_PHASES
+from pipeline.models._components._schedule import Schedule
+from pipeline.models._components._station_options import (
+    MAX_SERVERS,
+    Breakdowns,
+    ByClass,
+    Discipline,
+    Priority,
+    Servers,
+    ServiceBatch,
+)
+from pipeline.models._shortcuts import BY_CLASS, GENERAL_TIMES, INFINITE, MANY_PHASES, SHIFTS
 
-MAX_SERVERS = 10_000
 MAX_STATION_PHASES = 2_000
 MAX_STATION_RATES = 50_000_000
 MAX_CAPACITY = 10**9
@@ -106,56 +115,179 @@ class MSP(Spec):
         return self
 
 
-Service = Annotated[PhaseTypeKinds | GeneralKinds | MSP, BY_KIND, PLAIN_KIND]
+Time = PhaseTypeKinds | GeneralKinds
+
+
+def _service_form(value: Any) -> str:
+    is_by_class = type(value) is ByClass or (isinstance(value, Mapping) and "by_class" in value)
+    return "(by class)" if is_by_class else "(for all)"
+
+
+Service = Annotated[
+    Annotated[Annotated[Time | MSP, BY_KIND, PLAIN_KIND], Tag("(for all)")]
+    | Annotated[ByClass, Tag("(by class)")],
+    Discriminator(_service_form),
+]
+
+_SHARING, _PREEMPTION = "processor sharing", "preemption"
+# Features that have no meaning together, and why.
+_CONFLICTS = [
+    (
+        "an msp",
+        ("servers", "first_service", "discipline", "breakdowns", "vacation", "service_batch"),
+        "an msp describes the whole station; put this in its matrices instead",
+    ),
+    (
+        INFINITE,
+        ("discipline", "patience", "breakdowns", "vacation", "service_batch"),
+        "with infinite servers everyone is served at once; remove this, or give a number",
+    ),
+    (
+        _SHARING,
+        ("patience", "service_batch"),
+        "under processor sharing nobody waits for a service to start; remove this",
+    ),
+    *(
+        (feature, ("service_batch",), f"a batch has one service time and no {feature}; remove this")
+        for feature in (BY_CLASS, _PREEMPTION, SHIFTS)
+    ),
+]
 
 
 class Station(Spec):
-    """A queue served first come, first served by identical `servers`.
+    """A queue with identical `servers`, by default served first come, first served.
 
-    `first_service` is for the customer who starts a busy period. `capacity` counts those in
-    service; of a batch, the customers who do not fit are lost.
+    `first_service` is the first after the station was empty. `capacity` counts everyone present,
+    and `when_full` says whether those routed to a full station are lost or stay where they are.
+    A customer leaves after waiting for `patience`. A server that finds nobody takes a `vacation`.
     """
 
     service: Service
-    servers: Annotated[Integer, Field(ge=1, le=MAX_SERVERS)] = 1
+    servers: Servers = 1
     first_service: Distribution | None = None
     capacity: Annotated[Integer, Field(ge=1, le=MAX_CAPACITY)] | None = None
+    when_full: Annotated[Literal["lose", "block"], KEYWORD] = "lose"
+    discipline: Discipline = "fcfs"
+    patience: Distribution | None = None
+    breakdowns: Breakdowns | None = None
+    vacation: Distribution | None = None
+    service_batch: ServiceBatch | None = None
 
     @model_validator(mode="after")
     def _check_station(self) -> Self:
-        if self.capacity is not None and self.capacity < self.servers:
-            cause = f"it counts customers in service too, so make it at least {self.servers}"
-            raise StudyError(cause, ["capacity"])
-        if isinstance(self.service, MSP) and (self.servers > 1 or self.first_service is not None):
-            cause = "an msp describes the whole station; put this in its matrices instead"
-            raise StudyError(cause, ["servers" if self.servers > 1 else "first_service"])
+        if type(self.servers) is Schedule:
+            for index, count in enumerate(self.servers.values):
+                if not (count.is_integer() and count <= MAX_SERVERS):
+                    cause = f"expected a whole number up to {MAX_SERVERS:,}, found {count:g}"
+                    raise StudyError(cause, ["servers", "values", index])
+        if self.capacity is not None:
+            self._check_capacity(self.capacity)
+        elif self.when_full == "block":
+            raise StudyError("a station without a capacity is never full; add one", ["when_full"])
+        if type(self.service) is MSP or not self._is_ordinary:
+            self._check_combination()
         return self
 
-    def _times(self) -> dict[str, PhaseTypeKinds | GeneralKinds]:
-        times = {"service": self.service, "first_service": self.first_service}
-        return {name: time for name, time in times.items() if not isinstance(time, MSP | None)}
+    def _check_capacity(self, capacity: int) -> None:
+        least = max(self._server_count * (self.servers != "infinite"), self._batch_sizes[0])
+        if capacity < least:
+            cause = f"it counts customers in service too, so make it at least {least}"
+            raise StudyError(cause, ["capacity"])
+
+    def _check_combination(self) -> None:
+        features = {*self._forms(), *["an msp"] * (type(self.service) is MSP)}
+        features |= {_SHARING} if self.discipline == "processor_sharing" else set()
+        features |= {_PREEMPTION} if self._preempts else set()
+        for feature, fields, cause in _CONFLICTS:
+            for field in fields if feature in features else ():
+                if getattr(self, field) != Station.__pydantic_fields__[field].default:
+                    raise StudyError(cause, [field])
+
+    @property
+    def _is_ordinary(self) -> bool:
+        """Whether it has no more than a number of servers, a first service and a capacity."""
+        return (
+            type(self.servers) is int
+            and type(self.service) is not ByClass
+            and (self.when_full, self.discipline) == ("lose", "fcfs")
+            and self.patience is self.breakdowns is self.vacation is self.service_batch is None
+        )
+
+    @property
+    def _server_count(self) -> int:
+        """The most that there ever are, or with infinite servers that can be busy."""
+        if isinstance(self.servers, int):
+            return self.servers
+        if isinstance(self.servers, str):
+            return self.capacity or MAX_CAPACITY
+        return max(int(max(self.servers.values)), 1)
+
+    @property
+    def _batch_sizes(self) -> tuple[int, int]:
+        batch = self.service_batch
+        return (1, 1) if batch is None else (batch.minimum, batch.maximum)
+
+    @property
+    def _preempts(self) -> bool:
+        return type(self.discipline) is Priority and self.discipline.preemptive
+
+    @property
+    def _common_service(self) -> Time | MSP:
+        """Where it is not by class."""
+        assert type(self.service) is not ByClass
+        return self.service  # type: ignore[return-value]
+
+    def _service_of(self, customer_class: str) -> Time | MSP | None:
+        if isinstance(self.service, ByClass):
+            return self.service.by_class.get(customer_class)
+        return self.service
+
+    def _times(self) -> dict[str, Time]:
+        """The regular service and the first, where they are plain distributions."""
+        times: dict[str, Any] = {"service": self.service, "first_service": self.first_service}
+        return {k: v for k, v in times.items() if v is not None and type(v) not in (MSP, ByClass)}
+
+    def _delays(self) -> Iterator[Time]:
+        """The times that keep customers waiting."""
+        yield from self._times().values()
+        if type(self.service) is ByClass:
+            yield from self.service.by_class.values()
+        yield from filter(None, [self.vacation, self.breakdowns and self.breakdowns.down])
+
+    def _all_times(self) -> Iterator[Time]:
+        yield from self._delays()
+        yield from filter(None, [self.patience, self.breakdowns and self.breakdowns.up])
 
     def _has_phases(self) -> bool:
-        return all(map(is_phase_type, self._times().values()))
+        return all(map(is_phase_type, self._all_times()))
+
+    def _forms(self) -> list[str]:
+        """The options that follow from the form of `service` and of `servers`."""
+        forms = [BY_CLASS] * (type(self.service) is ByClass)
+        if type(self.servers) is not int:
+            forms.append(INFINITE if self.servers == "infinite" else SHIFTS)
+        return forms
 
     def _implied_options(self) -> Iterable[str]:
-        if not all(map(has_positive_phases, self._times().values())):
-            return [GENERAL_TIMES]
-        count = self._phase_count() if self.servers > 1 else 1
-        is_large = count > MAX_STATION_PHASES or count**2 * self.servers > MAX_STATION_RATES
+        if not all(map(has_positive_phases, self._all_times())):
+            return [*self._forms(), GENERAL_TIMES]
+        if self.servers == 1 or not self._is_ordinary:
+            return self._forms()
+        count = self._phase_count()
+        is_large = count > MAX_STATION_PHASES or count**2 * self._server_count > MAX_STATION_RATES
         return [MANY_PHASES] * is_large
 
     def _phase_count(self) -> int:
         """The joint phases of the servers when all are busy."""
         regular, *first = [len(phase_form(time).alpha) for time in self._times().values()]
-        count = math.comb(self.servers + regular - 1, regular - 1)
-        return count + sum(first) * math.comb(self.servers + regular - 2, regular - 1)
+        count = math.comb(self._server_count + regular - 1, regular - 1)
+        return count + sum(first) * math.comb(self._server_count + regular - 2, regular - 1)
 
     def _service_rate(self) -> float:
         """Services per unit time while the queue is long."""
-        if isinstance(self.service, MSP):
-            return self.service._saturated_rate()
-        return self.servers / self.service.moment(1)
+        if isinstance(service := self._common_service, MSP):
+            return service._saturated_rate()
+        return self._server_count / service.moment(1)
 
 
 def has_positive_phases(time: PhaseTypeKinds | GeneralKinds) -> bool:

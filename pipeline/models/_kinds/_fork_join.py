@@ -11,8 +11,8 @@ from pipeline._formulas import ADMISSION_RATE, Formula, little, proportional_to_
 from pipeline._measures import MEASURES, Measure
 from pipeline.chains._reward_types import Mean, Reward
 from pipeline.models._base import StationsModel
-from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._mmap import directed
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._queueing._station_network import StationDynamics
 from pipeline.models._shortcuts import FOR_FORK_JOIN, Shortcut
 

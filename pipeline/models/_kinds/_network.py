@@ -1,9 +1,9 @@
-"""Open networks with Markovian routing.
+"""Networks with Markovian routing.
 
 See van den Hout and Blanc, "The Power-Series Algorithm for Markovian Queueing Networks", 1995.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -13,16 +13,17 @@ from pydantic import Field, model_validator
 
 from pipeline._errors import StudyError, under
 from pipeline._linalg import inverse_from_row_sums, reachable
-from pipeline._validation import Name
+from pipeline._validation import Name, Spec
 from pipeline.chains._dynamics import STABLE, Stability, Verdict
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
 from pipeline.chains._saturation import Saturation
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import MAX_QUEUES, StationsModel
-from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._routing import Routing, Series, leaving
 from pipeline.models._components._station import Station
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._kinds._network_saturation import network_saturation
+from pipeline.models._operations._model import OperationsModel
 from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.models._queueing._queue_tree import QueueTree, queue_tree
 from pipeline.models._queueing._station_network import StationDynamics
@@ -31,7 +32,7 @@ from pipeline.models._shortcuts import FOR_NETWORK, Shortcut
 MAX_NETWORK_QUEUES = 200
 
 
-class Network(StationsModel):
+class Network(OperationsModel, StationsModel):
     """Stations joined by `routing`. Without it everyone leaves after one service."""
 
     _PLAIN_FIELDS = StationsModel._PLAIN_FIELDS | {"routing"}
@@ -44,7 +45,8 @@ class Network(StationsModel):
     @model_validator(mode="after")
     def _check_routing(self) -> Self:
         try:
-            self._routing_matrix()
+            if self.classes is self.population is None:
+                self._routing_matrix()
         except StudyError as error:
             raise under(["routing"], error) from None
         return self
@@ -72,7 +74,13 @@ class Network(StationsModel):
             return f"its Markov chain is not built for more than {MAX_QUEUES} queues"
         return super()._chain_refusal()
 
-    def _dynamics(self) -> "NetworkDynamics":
+    def _stations(self) -> Mapping[str, Station]:
+        return self.queues
+
+    def _parts(self) -> Iterable[Spec]:
+        return (*super()._parts(), *self.queues.values())
+
+    def _station_dynamics(self) -> "NetworkDynamics":
         return NetworkDynamics(self)
 
 
@@ -86,6 +94,9 @@ class NetworkDynamics(StationDynamics):
 
     def visits_by(self, routing: np.ndarray) -> np.ndarray:
         return inverse_from_row_sums(routing, leaving(routing))
+
+    def exit_shares(self) -> np.ndarray:
+        return self._leaving
 
     def demands(self) -> np.ndarray:
         return self.visits / self.service_rates

@@ -12,10 +12,10 @@ from pipeline.chains._dynamics import Balance, TooLarge, Traffic
 from pipeline.chains._moves import ByCell, Event, Label, Move, Role
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import MAX_QUEUES, OpenModel
-from pipeline.models._components._arrivals import arrival_process
 from pipeline.models._components._distributions import Distribution, phase_form
 from pipeline.models._components._phase_type import PhaseForm
 from pipeline.models._components._station import has_positive_phases
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._queueing._open_system import CRITICAL, OpenDynamics
 from pipeline.models._queueing._series_structure import open_structure
 from pipeline.models._queueing._state_lattice import MAX_CELLS

@@ -11,14 +11,14 @@ from typing import Literal
 import numpy as np
 
 from pipeline._formulas import ADMISSION_RATE, COMPLETION_RATES, Formula
-from pipeline._validation import Spec
 from pipeline.chains._moves import ByCell, Event, Label, Move
 from pipeline.chains._reward_types import Mean, PhaseMean, Reward
-from pipeline.models._base import OpenModel
-from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._distributions import is_phase_type
 from pipeline.models._components._single_queue import SingleQueue
 from pipeline.models._components._station import Station
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._kinds._queue_waits import WAIT_REWARDS, wait_rewards, wait_terms
+from pipeline.models._operations._model import OperationsModel
 from pipeline.models._queueing._station_network import StationDynamics
 from pipeline.models._shortcuts import FOR_QUEUE, Shortcut
 
@@ -26,7 +26,7 @@ from pipeline.models._shortcuts import FOR_QUEUE, Shortcut
 _NEGLIGIBLE = 1e-20
 
 
-class Queue(OpenModel, Station):
+class Queue(OperationsModel, Station):
     """One station."""
 
     _ALLOW_LISTS = FOR_QUEUE
@@ -39,19 +39,23 @@ class Queue(OpenModel, Station):
     def _capacity(self, queue: str) -> int | None:
         return self.capacity
 
-    def _parts(self) -> Iterable[Spec]:
-        return self.arrivals
+    def _stations(self) -> Mapping[str, Station]:
+        return {"queue": self}
 
     def _implied_options(self) -> Iterable[str]:
         """One server of any kind makes a plain single queue."""
-        return super()._implied_options() if self.servers > 1 else ()
+        return (
+            () if self.servers == 1 and self._is_open_and_ordinary else super()._implied_options()
+        )
 
     def _rewards(self) -> Set[str]:
         waits = wait_rewards(self) if self._allows(Shortcut.WAIT_REWARDS) else ()
-        return {*super()._rewards(), "total_waiting", *waits}
+        return {*super()._rewards(), "total_waiting", "p_server_free", *waits}
 
     def _chain_refusal(self) -> str | None:
-        return super()._chain_refusal() if self._has_phases() else "its service is not phase-type"
+        if all(map(is_phase_type, self._times().values())):
+            return super()._chain_refusal()
+        return "its service is not phase-type"
 
     def _single_queue(self) -> SingleQueue | None:
         if self._allows(Shortcut.QUASI_BIRTH_DEATH):
@@ -60,7 +64,7 @@ class Queue(OpenModel, Station):
             return SingleQueue(self.arrivals, self, has_no_options=False)
         return None
 
-    def _dynamics(self) -> "QueueDynamics":
+    def _station_dynamics(self) -> "QueueDynamics":
         return QueueDynamics(self, arrival_process(self.arrivals, ("queue",), "queue"), [self])
 
 
@@ -109,6 +113,8 @@ class QueueDynamics(StationDynamics):
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
         if name == "total_waiting":
             return Mean((cells - self.in_service(cells))[:, 0], pole=1)
+        if name == "p_server_free":
+            return Mean(cells[:, 0] < self.servers()[0])
         if name in WAIT_REWARDS:
             return PhaseMean(list(wait_terms(self, name, cells[:, 0])), WAIT_REWARDS[name])
         return super().reward(name, cells, at)

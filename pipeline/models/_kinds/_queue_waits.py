@@ -27,7 +27,7 @@ def wait_rewards(station: Station) -> Collection[str]:
     """Those that the chain of this station gives."""
     if isinstance(station.service, MSP):
         return ()
-    return ("p_no_delay",) if station.servers > 1 else WAIT_REWARDS
+    return ("p_no_delay",) if station._server_count > 1 else WAIT_REWARDS
 
 
 def wait_terms(queue: StationDynamics, name: str, lengths: np.ndarray) -> Iterator[RewardTerm]:

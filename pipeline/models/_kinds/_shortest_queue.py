@@ -14,7 +14,7 @@ from pipeline.chains._reward_types import PhaseMean
 from pipeline.chains._saturation import InducedChain, Saturation
 from pipeline.chains._series_structure import SeriesStructure
 from pipeline.models._base import StationsModel
-from pipeline.models._components._arrivals import arrival_process
+from pipeline.models._components._streams import arrival_process
 from pipeline.models._queueing._open_system import CRITICAL
 from pipeline.models._queueing._saturated import SaturatedDynamics
 from pipeline.models._queueing._station_network import StationDynamics

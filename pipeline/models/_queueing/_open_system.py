@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pipeline._formulas import (
+    ABANDONMENT_RATE,
     ADMISSION_RATE,
     COMPLETION_RATES,
     ENTRY_RATES,
+    LOSS_RATE,
+    OFFERED_RATE,
     Formula,
     mean,
     proportional_to_scale,
@@ -126,6 +129,10 @@ class OpenDynamics(Dynamics):
         """The rate at which customers would come to each queue were nobody lost, if known."""
         return None
 
+    def exit_shares(self) -> np.ndarray:
+        """Of those served at each queue, who then leave the system."""
+        return np.ones(self.queue_count)
+
     def flow_sequence(self) -> list[int]:
         """The queues, so that customers move forward as far as possible."""
         return list(range(self.queue_count))
@@ -213,8 +220,15 @@ class OpenDynamics(Dynamics):
     def closed_forms(self) -> dict[str, Formula]:
         forms = {}
         if self.allows(Shortcut.ALL_SERVED):
+            offered, exits = self.arrivals.queue_rates.sum(), self.exit_shares()
             forms[ENTRY_RATES] = mean(COMPLETION_RATES)
+            forms[OFFERED_RATE] = proportional_to_scale(offered)
+            forms[ABANDONMENT_RATE] = proportional_to_scale(0.0)
+            forms[LOSS_RATE] = Formula(
+                (COMPLETION_RATES,), lambda scale, served: scale * offered - served @ exits
+            )
         if self.lossless:
+            forms[LOSS_RATE] = proportional_to_scale(0.0)
             forms[ADMISSION_RATE] = proportional_to_scale(self.arrivals.queue_rates.sum())
             if (flows := self.offered_flows()) is not None:
                 forms[COMPLETION_RATES] = proportional_to_scale(flows)

@@ -34,9 +34,12 @@ QUEUE_REWARDS: dict[str, RewardFunction] = {
     ),
     "waiting": lambda d, cells, at: Mean(d.lengths(cells) - d.in_service(cells), pole=1),
     "utilization": lambda d, cells, at: Mean(d.in_service(cells) / d.servers()),
+    "p_blocked": lambda d, cells, at: Mean(np.zeros((len(cells), d.queue_count))),
     "admitted": lambda d, cells, at: Flux(Event.ADMISSION, d.queue_count, summed=True),
     "queue_admitted": lambda d, cells, at: Flux(Event.ADMISSION, d.queue_count),
     "transferred": lambda d, cells, at: Flux(Event.TRANSFER, d.queue_count),
     "completed": lambda d, cells, at: Flux(Event.COMPLETION, d.queue_count),
 }
 QUEUE_REWARD_NAMES = frozenset({*QUEUE_REWARDS, STILL_BUSY})
+# Where everyone who joins a queue is served, closed forms stand in for these.
+WITH_SHARES = QUEUE_REWARD_NAMES | {"turned_away", "dropped", "abandoned"}

@@ -44,7 +44,7 @@ class QueueTruncation(Truncation):
     def tail_lengths(self, scale: float) -> np.ndarray:
         return self._dynamics.tail_lengths(scale)
 
-    def cells_within(self, levels: np.ndarray) -> np.ndarray:
+    def cells_within(self, levels: np.ndarray, seconds: float = np.inf) -> np.ndarray:
         # Long queues are rarely long together, so a simplex does as well as the box around it.
         limits, sequence = self._dynamics.limits, self._dynamics.flow_sequence()
         weights = np.where(levels >= limits, 0.0, 1 / levels)

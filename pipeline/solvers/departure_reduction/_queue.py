@@ -58,14 +58,16 @@ def solve_queue(
     is_stable = rate < _HIGHEST_LOAD * station._service_rate()
     if station.capacity is None and not is_stable:
         raise Overloaded(queue.name)
-    is_large = is_stable and (station.capacity or 0) >= station.servers + width + _LARGE_CAPACITY
+    is_large = (
+        is_stable and (station.capacity or 0) >= station._server_count + width + _LARGE_CAPACITY
+    )
     for capacity in [None] * is_large + [station.capacity]:
         check(queue_shape(process, capacity, stream.order, width))
         qbd = queue_qbd(stream, process, capacity)
         pi = stationary_vector(qbd)
         if capacity == station.capacity or _never_reaches(qbd, pi, station.capacity or 0):
             break
-    found = queue_statistics(qbd, pi, station.servers, counts)
+    found = queue_statistics(qbd, pi, station._server_count, counts)
     if not np.isfinite([*found[:-1], *found.pmf]).all():
         raise Breakdown
     found, solved = found._replace(throughput=rate * found.throughput), solver_seconds()

@@ -85,7 +85,7 @@ def _key(queue: "TreeQueue", keys: dict[int, bytes], settings: object) -> bytes:
     batches = () if outside is None else outside.batches
     arrays += [] if outside is None else [outside.D0, *(rates for _, rates in batches)]
     inputs = [(keys[parent], share) for parent, share in queue.parents], [n for n, _ in batches]
-    return digest((settings, queue.station.servers, queue.station.capacity, inputs), arrays)
+    return digest((settings, queue.station._server_count, queue.station.capacity, inputs), arrays)
 
 
 def _gathered(tree: "QueueTree", scale: float, statistics: list[QueueStatistics]) -> Pass:

@@ -53,7 +53,8 @@ class DirectMethod(Method):
 
     def cost(self, problem: Problem, request: Request, variant: str) -> Cost:
         states, count = _likely_states(problem, request.solver.tolerance), len(problem)
-        return Cost(count * (5e-3 + 4e-6 * states), 1e7 + 800 * states, count)
+        listing = problem.dynamics.listing_seconds(states) if problem.has_arrivals else 0.0
+        return Cost(listing + count * (5e-3 + 4e-6 * states), 1e7 + 800 * states, count)
 
     def solve(
         self, problems: Sequence[Problem], request: Request, budget: Budget, variant: str

@@ -84,6 +84,8 @@ class Truncations:
             excess = task.tolerance.excess_at(measured.values, measured.errors)
             if excess <= 1:
                 return
+            if truncated.is_whole and any(np.isinf(v).any() for v in measured.values.values()):
+                raise Unsolvable("some customers never get through; give them a server or priority")
             if truncated.is_whole or is_last:
                 raise Unsolvable(
                     _ROUNDED
@@ -99,7 +101,8 @@ class Truncations:
             )
 
     def _affordable_chain(self, seconds_a_state: float) -> Chain:
-        dynamics, cells = self._task.dynamics, self._truncation.cells_within(self._boundary.levels)
+        dynamics = self._task.dynamics
+        cells = self._truncation.cells_within(self._boundary.levels, self._budget.seconds)
         states = dynamics.phases(cells).prod(axis=1, dtype=float).sum()
         step, seconds = f"a truncation of {states:,.0f} states", seconds_a_state * states
         if reason := self._budget.refusal(step, seconds, _BYTES_A_STATE * states):

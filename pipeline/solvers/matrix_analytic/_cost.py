@@ -19,9 +19,9 @@ def queue_cost(queue: SingleQueue) -> Cost:
     station, arrivals = queue.station, queue.arrivals()
     band = max(counts[0] for counts, _ in arrivals.batches)
     fixed = _SECONDS_WITH_PHASES if station._has_phases() else _SECONDS_BY_QUADRATURE
-    phases = len(arrivals.D0) * (station._phase_count() if station.servers > 1 else 1)
-    levels = min(station.capacity or station.servers + band, _MOST_LEVELS)
+    phases = len(arrivals.D0) * (station._phase_count() if station._server_count > 1 else 1)
+    levels = min(station.capacity or station._server_count + band, _MOST_LEVELS)
     # Levels with idle servers have fewer phases.
-    full_levels = max(levels - 0.75 * station.servers, 1) + _LEVELS_OF_G
+    full_levels = max(levels - 0.75 * station._server_count, 1) + _LEVELS_OF_G
     work = _SECONDS_A_CUBED_PHASE * band * full_levels * float(phases) ** 3
     return Cost(fixed + _SECONDS_A_LEVEL * levels + work, 1e7 + 16.0 * band * levels * phases**2)

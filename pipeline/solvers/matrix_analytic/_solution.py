@@ -61,9 +61,15 @@ class Solution(ABC):
 
 
 class MeasureReader:
-    """Reads measures off a solution whose times are multiples of `unit`."""
+    """Reads measures off a solution whose times are multiples of `unit`.
 
-    def __init__(self, solution: Solution, unit: float, request: Request, budget: Budget) -> None:
+    `offered` is the rate of all arrivals, in that unit.
+    """
+
+    def __init__(
+        self, solution: Solution, unit: float, offered: float, request: Request, budget: Budget
+    ) -> None:
+        self._admitted = 1.0 if solution.capacity is None else solution.throughput / offered
         self._solution, self._unit, self._budget = solution, unit, budget
         self._at: Mapping[str, np.ndarray] = request.at
         self._solver = request.solver
@@ -113,6 +119,14 @@ class MeasureReader:
             case ("wait", "time" | "arrival" as epoch, "mean" | "second_moment" as statistic):
                 power = 1 if statistic == "mean" else 2
                 return solution.wait(epoch == "time").moments()[power - 1] * unit**power, 0
+            case ("nothing", _, _):
+                return 0.0, 0.0
+            case ("loss", "offer", "mean"):
+                can_lose = solution.capacity is not None
+                return 1 - self._admitted, can_lose * (error + 1e-14 * solution.condition)
+            case ("wait", "offer", "cdf"):
+                values, errors = self._read_distribution("wait", "arrival", "cdf")
+                return self._admitted * values, errors + error
             case ("wait" | "sojourn", _, "cdf" | "quantile"):
                 return self._read_distribution(*observation)
         raise Unsolvable(f"it has no formula for {observation}")

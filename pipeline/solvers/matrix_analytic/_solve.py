@@ -115,12 +115,16 @@ def _solve_until_settled(
         D = _batch_matrices(process, station.capacity, budget) * unit
         solution: Solution
         if by_phases:
-            D = np.concatenate([D, 0 * D[:1]]) if wants_sojourn and station.servers == 1 else D
+            D = (
+                np.concatenate([D, 0 * D[:1]])
+                if wants_sojourn and station._server_count == 1
+                else D
+            )
             solution = _with_phases(station, D, unit, load, budget, request.solver.prove)
             solution.services = partial(_transforms, station, unit, refinement)
         else:
             solution = _embedded(station, D, unit, refinement, budget)
-        reader = MeasureReader(solution, unit, request, budget)
+        reader = MeasureReader(solution, unit, process.queue_rates[0] * unit, request, budget)
         found = {name: reader.read(measure) for name, measure in measures.items()}
         is_proved &= not reader.has_inverted
         return found
@@ -198,7 +202,7 @@ def _with_phases(
     )
     blocks, capacity = StationBlocks(D, process), station.capacity
     if capacity is not None and capacity > _LARGE_CAPACITY + blocks.regular and load < 0.999:
-        endless = PhaseStation(blocks, station.servers, None, budget, prove)
+        endless = PhaseStation(blocks, station._server_count, None, budget, prove)
         if endless.ends_before(capacity):
             return endless
-    return PhaseStation(blocks, station.servers, capacity, budget, prove)
+    return PhaseStation(blocks, station._server_count, capacity, budget, prove)

@@ -15,13 +15,15 @@ _OF_EVERY_QUEUE = frozenset(
         ("sojourn", "arrival", "mean"),
         ("wait", "arrival", "mean"),
         ("wait", "arrival", "p_zero"),
+        ("loss", "offer", "mean"),
+        ("nothing", "time", "mean"),
     }
 )
 _OF_THE_WAIT = frozenset(
     ("wait", epoch, statistic)
     for epoch in ("time", "arrival")
     for statistic in ("mean", "second_moment", "cdf", "quantile")
-) | {("sojourn", "arrival", "cdf"), ("sojourn", "arrival", "quantile")}
+) | {("sojourn", "arrival", "cdf"), ("sojourn", "arrival", "quantile"), ("wait", "offer", "cdf")}
 
 
 def needs_embedded_chain(station: Station) -> bool:
@@ -44,6 +46,6 @@ def observation_refusal(station: Station, observation: Observation | None) -> st
 
 
 def needs_phases(station: Station) -> bool:
-    if isinstance(station.service, MSP) or station.servers > 1:
+    if isinstance(station.service, MSP) or station._server_count > 1:
         return True
     return station.capacity is not None and not needs_embedded_chain(station)

@@ -68,7 +68,7 @@ def as_line(model: Model, solver: Solver) -> Line:
         raise StudyError(f"a line that loses customers cannot be searched; {instead}", ["queues"])
     scale = float(problem.scales[0])
     stability, reason = problem.stability(scale)
-    rate = scale * float(model._dynamics().arrivals.queue_rates.sum())
+    rate = scale * float(model._station_dynamics().arrivals.queue_rates.sum())
     return Line(tree, scale, rate, "" if stability is Stability.STABLE else reason, solver)
 
 

@@ -28,6 +28,9 @@ class PowerSeriesMethod(Method):
         return chain_refusal(problem, measure)
 
     def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
+        is_known = not (problem.has_arrivals and isinstance(problem.dynamics.series(), str))
+        if request.solver.method == "auto" and not is_known:
+            return []
         likely, others = _transformations(problem, request)
         # With two queues a series that is this slow is better left to the direct method.
         has_few_queues = problem.has_arrivals and problem.dynamics.size().counters <= 2

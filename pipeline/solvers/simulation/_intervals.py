@@ -43,6 +43,8 @@ class Batches:
             self._correlation = float(correlations.max())
             self.slowest = run.state_names[correlations.argmax()]
             self.growth = _growth(run.state_names, means)
+            if not self.growth and self._correlation > max(_GROUPS):
+                self.growth = _swelling(means)
         total = rows.sum(axis=0)
         self._rows, self._whole = Sums(run.layout, rows), Sums(run.layout, total[None])
         self._without, self._count = Sums(run.layout, rows, total), len(rows)
@@ -162,3 +164,12 @@ def _growth(names: tuple[str, ...], means: np.ndarray) -> str:
         return ""
     worst = int((grows * eighths[-1]).argmax())
     return f"{names[worst]} kept growing, from {eighths[0, worst]:.3g} to {eighths[-1, worst]:.3g}"
+
+
+def _swelling(means: np.ndarray) -> str:
+    """The same for the sum of numbers that swing ever wider in turn."""
+    sums = np.abs(means).sum(axis=1)
+    early, late = sums[: len(sums) // 8].mean(), sums[len(sums) // 2 :]
+    return f"the total kept growing, from {early:.3g} to {late[-1]:.3g}" * bool(
+        late.min() > 3 * early
+    )

@@ -39,7 +39,7 @@ class SimulationMethod(Method):
             is_known = measure.mean_of in problem.rewards
         else:
             name = next((k for k, v in model._measures().items() if v is measure), "")
-            is_known = name in readings_of(model.kind)
+            is_known = name in readings_of(model)
             service = getattr(model, "service", None)
             if name.startswith("virtual_") and getattr(service, "_depends_on_length", False):
                 return "an extra customer would change the rates of service"
@@ -78,9 +78,15 @@ class SimulationMethod(Method):
             yield Estimate.of_point(point, measured, f"simulation ({events:,} events)")
 
 
+def _is_general(problem: Problem, measures: Mapping[str, Measure]) -> bool:
+    is_plain = getattr(problem.model, "_is_open_and_ordinary", True)
+    return not is_plain or "transient_service_level" in measures
+
+
 def _events_a_second(problem: Problem, measures: Mapping[str, Measure]) -> float:
     if problem.has_arrivals:
-        return queue_events_a_second(len(problem.model._axes()["queue"]), measures)
+        speed = queue_events_a_second(len(problem.model._axes()["queue"]), measures)
+        return speed / 2 if _is_general(problem, measures) else speed
     return rule_events_a_second(problem.model)
 
 
@@ -121,11 +127,13 @@ def _run(problem: Problem, index: int, measures: Mapping[str, Measure], request:
             remedy = "if you know that it has one, add stable: true, or use method simulation"
             raise Unsolvable(f"the chain may have no steady state, as {doubt}; {remedy}")
         return run
+    from pipeline.solvers.simulation._queues._general_run import GeneralRun
     from pipeline.solvers.simulation._queues._queue_run import QueueRun
     from pipeline.solvers.simulation._queues._traffic import Traffic
 
     traffic, (by_load, factors) = Traffic(model), problem.factors()
-    return QueueRun(traffic, factors[index] / (traffic.load if by_load else 1), measures, request)
+    kind = GeneralRun if _is_general(problem, measures) else QueueRun
+    return kind(traffic, factors[index] / (traffic.load if by_load else 1), measures, request)
 
 
 METHOD = SimulationMethod()

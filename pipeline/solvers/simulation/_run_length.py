@@ -35,7 +35,7 @@ class Simulation:
     ) -> None:
         self._run, self._measures, self._request = run, measures, request
         self._tolerance, self._may_be_overloaded = tolerance, may_be_overloaded
-        self._doubt = ""
+        self._doubt = self._growth = ""
 
     def result(self, effort: Effort, budget: Budget) -> tuple[Measured, str]:
         """The measures, and what to try if they miss the tolerance."""
@@ -59,6 +59,7 @@ class Simulation:
         cause = f"time ran out after {run.events:,} events; raise solver.budget_seconds"
         if measured is None:
             raise Unsolvable(cause)
+        self._refuse_growth()
         return self._doubted(measured, budget), self._doubt or cause
 
     def _look(
@@ -75,8 +76,9 @@ class Simulation:
         values, errors = ({name: pair[k] for name, pair in found.items()} for k in (0, 1))
         measured = Measured(values, errors, Evidence.CONFIDENCE)
         excess, has_had_usual = self._tolerance.excess_at(values, errors), events >= effort.usual
-        if batches.growth and self._may_be_overloaded and (is_last or has_had_usual):
-            raise Unsolvable(f"the model may be overloaded: in {events:,} events {batches.growth}")
+        self._growth = batches.growth and f"in {events:,} events {batches.growth}"
+        if is_last or has_had_usual:
+            self._refuse_growth()
         is_hopeless = effort.is_hopeless(events * excess**2)
         if not (excess <= 1 or is_last or (is_hopeless and has_had_usual)):
             return measured, None
@@ -96,6 +98,10 @@ class Simulation:
             f"{events * excess**2:.0e}; loosen solver.tolerance, or for smaller errors raise "
             f"solver.{field}"
         )
+
+    def _refuse_growth(self) -> None:
+        if self._growth and self._may_be_overloaded:
+            raise Unsolvable(f"the model may be overloaded: {self._growth}")
 
     def _doubted(self, measured: Measured, budget: Budget) -> Measured:
         self._doubt = self._run.doubt(budget)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pipeline._jit import kernel
 from pipeline.models._components import _distributions as times
+from pipeline.solvers._budget import Budget
 
 Time = times.PhaseTypeKinds | times.GeneralKinds
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
@@ -150,7 +151,8 @@ class Sources:
         """Doubt a run that has not seen this source's tail, unless it may have no need of it."""
         self._needed[source] = subject, is_sure
 
-    def allocate(self, margin: int) -> None:
+    def allocate(self, margin: int, budget: Budget) -> None:
+        budget.check_memory(len(self._laws) * (margin + BLOCK))
         self.margin = margin
         self.records = np.zeros(len(self._laws), SOURCE)
         self.records["mean"] = [law.mean for law in self._laws]

@@ -29,7 +29,10 @@ class Uniformization(PointMethod):
             return "the model has no load"
         if measure.mean_of is None:
             return "it gives only the means of rewards"
-        return chain_refusal(problem, measure)
+        if refusal := chain_refusal(problem, measure):
+            return refusal
+        is_fixed = not problem.has_arrivals or problem.dynamics.has_fixed_levels
+        return None if is_fixed else "the states of the chain's levels are not known in advance"
 
     def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
         return [Attempt(Rank.SPECIALISED)]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._poisson import poisson_pmf, poisson_range
 from pipeline.solvers._budget import Budget
-from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.uniformization._power_iteration import PowerIteration, RateTooLow
 
 _ROUNDING = 4 * np.finfo(float).eps

@@ -7,6 +7,7 @@ from pipeline._validation import keyword
 from pipeline.study._files._csv_table import Column, read_table
 from pipeline.study._files._origin import Origin
 from pipeline.study._files._pnml import read_pnml
+from pipeline.study._files._schedule_table import read_schedule
 from pipeline.study._grid._parameters import Cases, Table
 from pipeline.study._grid._space import TableReader
 from pipeline.study._grid._template import is_expression
@@ -23,16 +24,25 @@ def table_reader(origin: Origin) -> TableReader:
     return read
 
 
-def with_nets(data: Any, path: FieldPath, origin: Origin) -> Any:
-    """`data` with the content of its PNML file in each net that names one."""
+def with_files(data: Any, path: FieldPath, origin: Origin) -> Any:
+    """`data` with the content of each net's PNML file and of each schedule's table."""
     if isinstance(data, Cases):
-        return data.model_copy(update={"cases": with_nets(data.cases, (*path, "cases"), origin)})
+        return data.model_copy(update={"cases": with_files(data.cases, (*path, "cases"), origin)})
+    if isinstance(data, list) and data and isinstance(data[0], dict):
+        return [with_files(item, (*path, index), origin) for index, item in enumerate(data)]
     if not isinstance(data, dict):
         return data
-    if "kind" not in data or not isinstance(data["kind"], str):
-        return {key: with_nets(item, (*path, key), origin) for key, item in data.items()}
-    if keyword(data["kind"]) != "petri_net" or "file" not in data:
-        return data
+    kind = keyword(data.get("kind"))
+    if kind in ("petri_net", "markov_chain"):
+        return _with_net(data, path, origin) if kind == "petri_net" and "file" in data else data
+    if isinstance(data.get("table"), str) and (
+        path[-1:] in (("servers",), ("profile",)) or {"time", "value"} <= data.keys()
+    ):
+        return read_schedule(data, path, origin)
+    return {key: with_files(item, (*path, key), origin) for key, item in data.items()}
+
+
+def _with_net(data: dict[str, Any], path: FieldPath, origin: Origin) -> dict[str, Any]:
     name = data["file"]
     if not isinstance(name, str) or is_expression(name):
         cause = "expected the path of a PNML file; to compare files, make each model a case"

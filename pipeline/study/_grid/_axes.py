@@ -14,7 +14,7 @@ import numpy as np
 from pipeline._errors import FieldPath, StudyError
 from pipeline._expressions import parse_expression
 from pipeline.study._files._csv_table import Column
-from pipeline.study._grid._parameters import Permutations, Sample
+from pipeline.study._grid._parameters import Permutations, Sample, Split
 from pipeline.study._grid._template import map_leaves, with_placeholders
 
 ORDER_SEPARATOR = ">"
@@ -57,7 +57,7 @@ class Orders:
 
 @dataclass
 class Rows:
-    """The rows of a table or a sample."""
+    """The rows of a table, a sample or a set of allocations."""
 
     labels: np.ndarray
     columns: dict[str, Column]
@@ -148,6 +148,17 @@ def orders(spec: Permutations, path: FieldPath) -> Orders:
 
 def rows(columns: dict[str, Column]) -> Rows:
     return Rows(np.arange(len(next(iter(columns.values())).values)), columns)
+
+
+def allocated(split: Split) -> Rows:
+    """By the places of the bars between the shares, in a row of stars and bars."""
+    bars = len(split.among) - 1
+    places = split.total - split.minimum * len(split.among) + bars
+    chosen = np.array(
+        list(itertools.combinations(range(places * bool(bars)), bars)), dtype=np.int64
+    )
+    shares = (np.diff(chosen, prepend=-1, append=places) - 1 + split.minimum).T.copy()
+    return rows({name: Column(v, v) for name, v in zip(split.among, shares, strict=True)})
 
 
 def sampled(spec: Sample) -> Rows:

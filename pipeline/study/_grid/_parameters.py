@@ -1,5 +1,6 @@
 """The forms that a parameter can take."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -9,6 +10,7 @@ from pipeline._validation import KEYWORD, Integer, Name, Number, Spec
 from pipeline.study._grid._ranges import Range
 
 MAX_PERMUTED = 9
+MAX_ALLOCATIONS = 1_000_000
 MAX_SAMPLE = 2**22
 MAX_SAMPLED_NAMES = 50
 
@@ -24,6 +26,34 @@ class Permutations(Spec):
             cause = f"the limit is {MAX_PERMUTED} items; list the orders of interest as cases"
             raise StudyError(cause, ["permutations"])
         return self
+
+
+class Split(Spec):
+    """A whole number, shared `among` some names that each get at least `minimum`."""
+
+    total: Annotated[Integer, Field(ge=0, le=10**9)]
+    among: Annotated[list[Name], Field(min_length=1, max_length=MAX_SAMPLED_NAMES)]
+    minimum: Annotated[Integer, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for index, name in enumerate(self.among):
+            if name in self.among[:index]:
+                raise StudyError(f"{name!r} comes twice; list each name once", ["among", index])
+        count, spare = len(self.among), self.total - self.minimum * len(self.among)
+        if spare < 0:
+            cause = f"{count} shares of at least {self.minimum} pass the total; lower it"
+            raise StudyError(cause, ["minimum"])
+        if math.comb(spare + count - 1, count - 1) > MAX_ALLOCATIONS:
+            cause = f"there are over {MAX_ALLOCATIONS:,} allocations, which is the limit"
+            raise StudyError(f"{cause}; raise the minimum, or share out larger units", ["total"])
+        return self
+
+
+class Allocations(Spec):
+    """Every way to split a whole number."""
+
+    allocations: Split
 
 
 class Cases(Spec):
@@ -60,6 +90,7 @@ class Sample(Spec):
 
 _FORMS = {
     "permutations": Permutations,
+    "allocations": Allocations,
     "cases": Cases,
     "table": Table,
     "sample": Sample,
@@ -90,6 +121,7 @@ def _known_form(value: Any) -> Any:
 Parameter = Annotated[
     Annotated[Range, Tag("(Range)")]
     | Annotated[Permutations, Tag("(Permutations)")]
+    | Annotated[Allocations, Tag("(Allocations)")]
     | Annotated[Cases, Tag("(Cases)")]
     | Annotated[Table, Tag("(Table)")]
     | Annotated[Sample, Tag("(Sample)")]

@@ -12,7 +12,7 @@ from pipeline._errors import StudyError, under, unknown
 from pipeline._expressions import NAME, Expression, Reference
 from pipeline.study._files._csv_table import Column
 from pipeline.study._grid import _axes as axes
-from pipeline.study._grid._parameters import Cases, Permutations, Sample, Table
+from pipeline.study._grid._parameters import Allocations, Cases, Permutations, Sample, Table
 from pipeline.study._grid._ranges import Range
 from pipeline.study._grid._template import Placeholder, filled, placeholders, references
 
@@ -62,6 +62,8 @@ class Space:
                 return axes.cases(spec.cases, path)
             case Permutations():
                 return axes.orders(spec, path)
+            case Allocations():
+                return axes.allocated(spec.allocations)
             case Sample():
                 return axes.sampled(spec)
         if not isinstance(spec, Table):

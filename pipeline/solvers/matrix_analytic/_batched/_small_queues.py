@@ -59,7 +59,7 @@ def _matrices(
     queue = problem.single_queue
     if queue is None or not queue.has_no_options:
         return None
-    service, stream = queue.station.service, queue.streams[0]
+    service, stream = queue.station._common_service, queue.streams[0]
     if service.kind == "msp" or not is_phase_type(service) or service._can_be_zero():
         return None
     plain = len(queue.streams) == 1 and stream.batch is None and stream.copies == 1

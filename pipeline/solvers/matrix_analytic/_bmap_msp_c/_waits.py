@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 
+from pipeline._poisson import poisson_pmf, poisson_range
 from pipeline.solvers._budget import Budget
-from pipeline.solvers._poisson import poisson_pmf, poisson_range
 from pipeline.solvers.matrix_analytic._bmap_msp_c._blocks import StationBlocks
 from pipeline.solvers.matrix_analytic._laplace._bromwich import BromwichContour
 from pipeline.solvers.matrix_analytic._laplace._discontinuities import Discontinuities

@@ -9,15 +9,19 @@ from pipeline.solvers.simulation._queues._tallies import tally_number
 
 
 @inlined
-def schedule_stream(system: System, index: int) -> None:
+def next_gap(system: System, index: int) -> float:
     stream = system.streams[index]
     if stream.first_phase < stream.end_phase:
         rate = 0.0
         for phase in range(stream.first_phase, stream.end_phase):
             rate += system.phases[phase].population * system.phases[phase].rate
         stream.mean_gap = 1 / rate
-    gap = stream.mean_gap * draw(system, stream.gaps)
-    schedule(system, r.FIRST_STREAM + index, system.state[0].now + gap)
+    return stream.mean_gap * draw(system, stream.gaps)
+
+
+@inlined
+def schedule_stream(system: System, index: int) -> None:
+    schedule(system, r.FIRST_STREAM + index, system.state[0].now + next_gap(system, index))
 
 
 @inlined
@@ -57,7 +61,8 @@ def shortest_queue(system: System) -> int:
 
 
 @inlined
-def arrive(system: System, index: int) -> None:
+def next_batch(system: System, index: int) -> tuple[int, int, int]:
+    """How many times the stream now sends customers along the routes from a first to an end."""
     stream, kind = system.streams[index], system.settings[0].kind
     size, first, end = 1, stream.first_route, stream.end_route
     if stream.first_phase < stream.end_phase:
@@ -65,9 +70,8 @@ def arrive(system: System, index: int) -> None:
         size = move.customers
         if move.first_route < move.end_route:
             first, end = move.first_route, move.end_route
-    schedule_stream(system, index)
     if not size:
-        return
+        return 0, first, end
     if stream.batch != NONE:
         arrivals, size = size, 0
         for _ in range(arrivals):
@@ -84,6 +88,13 @@ def arrive(system: System, index: int) -> None:
         end = first + 1
     if kind == r.SINGLE_QUEUE:
         tally_number(system, len(system.numbers) + r.AT_ARRIVALS, system.state[0].present, 1.0)
+    return size, first, end
+
+
+@inlined
+def arrive(system: System, index: int) -> None:
+    size, first, end = next_batch(system, index)
+    schedule_stream(system, index)
     for _ in range(size):
         _send(system, first, end)
 
@@ -94,7 +105,9 @@ def _send(system: System, first_route: int, end_route: int) -> None:
     for route in range(first_route, end_route):
         for _ in range(system.routes[route].customers):
             job = new_job(system, parent)
+            system.fates[r.OFFERED] += 1
             if not admit(system, system.routes[route].queue, job):
+                system.fates[r.LOST] += 1
                 free_job(system, job)
             elif parent != NONE:
                 system.jobs[parent].tasks += 1

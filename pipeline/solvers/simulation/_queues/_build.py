@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._linalg import reachable
 from pipeline.models._components._arrivals import MMAP, Poisson, Renewal
 from pipeline.models._components._distributions import is_phase_type, phase_form
 from pipeline.models._components._occupancies import occupancies
@@ -18,7 +17,7 @@ from pipeline.solvers.simulation._queues._records import NONE
 from pipeline.solvers.simulation._queues._traffic import Traffic
 from pipeline.solvers.simulation._variates import EXPONENTIAL, UNIFORM, Sources, discrete, law_of
 
-_UNLIMITED = 2**62
+UNLIMITED = 2**62
 _TABLES = {
     "stations": r.STATION,
     "servers": r.SERVER,
@@ -26,6 +25,9 @@ _TABLES = {
     "phases": r.PHASE,
     "moves": r.MOVE,
     "routes": r.ROUTE,
+    "buffers": r.BUFFER,
+    "classes": r.CUSTOMER_CLASS,
+    "changes": r.CHANGE,
 }
 # Each control variate costs a degree of freedom.
 _MOST_CONTROLS_A_KIND = 4
@@ -33,6 +35,9 @@ _MOST_CONTROLS_A_KIND = 4
 
 class Builder:
     """The arrivals run `scale` times as fast. With `keeps_phases` they start as told."""
+
+    TABLES: Mapping[str, np.dtype] = _TABLES
+    JOB = r.JOB
 
     def __init__(self, traffic: Traffic, scale: float, seed: int, keeps_phases: bool) -> None:
         self._traffic, self._scale = traffic, scale
@@ -43,16 +48,17 @@ class Builder:
         self.times_to_show: dict[str, float] = {}
         # The most customers that one event brings.
         self.largest_arrival = 1
+        self.first_timers: list[int] = []  # of each stream
         self._stream_controls: list[int] = []
         self._service_controls: list[tuple[float, int]] = []
-        is_visited = reachable(traffic.onward, traffic.offered > 0)
+        is_visited = np.max(traffic.is_visited, axis=0)
         for queue, (name, station) in enumerate(traffic.stations.items()):
             self._add_station(queue, name, station, bool(is_visited[queue]))
-        streams, initial = traffic.model.arrivals, traffic.model.initial
+        streams, initial = traffic.streams, traffic.model.initial
         phase = initial.arrival_phase if keeps_phases and initial else 0
-        counts = [_phase_count(stream) for stream in streams] if phase else [1] * len(streams)
-        for index, own in enumerate(np.unravel_index(phase, counts)):
-            self._add_stream(index, streams[index], int(own) if keeps_phases else None)
+        counts = [_phase_count(stream) for _, stream in streams] if phase else [1] * len(streams)
+        for index, own in enumerate(np.unravel_index(phase, counts) if streams else ()):
+            self._add_stream(index, *streams[index], int(own) if keeps_phases else None)
 
     @property
     def controls(self) -> list[int]:
@@ -60,15 +66,18 @@ class Builder:
         busiest = [source for _, source in sorted(self._service_controls, reverse=True)]
         return self._stream_controls[:_MOST_CONTROLS_A_KIND] + busiest[:_MOST_CONTROLS_A_KIND]
 
-    def tables(self) -> dict[str, np.ndarray]:
-        return {name: _records(self._rows[name], dtype) for name, dtype in _TABLES.items()}
+    def tables(self, horizon: float) -> dict[str, np.ndarray]:
+        """For a run that is looked at up to this time."""
+        return {name: records(self._rows[name], dtype) for name, dtype in self.TABLES.items()}
 
     def _extend(self, table: str, rows: Iterable[dict[str, Any]]) -> tuple[int, int]:
         first = len(self._rows[table])
         self._rows[table] += rows
         return first, len(self._rows[table])
 
-    def _add_routes(self, routes: list[tuple[str, float]], customers: Any = None) -> dict[str, int]:
+    def _add_routes(
+        self, routes: list[tuple[str, float]], customers: Any = None, customer_class: int = 0
+    ) -> dict[str, int]:
         """Shares that sum to 1, but for rounding, leave no chance of leaving."""
         thresholds = np.cumsum([share for _, share in routes])
         thresholds[thresholds > 1 - 1e-14] = 1
@@ -76,7 +85,10 @@ class Builder:
             "routes",
             (
                 {"queue": self._traffic.names.index(name), "threshold": threshold}
-                | {"customers": customers[name] if customers else 1}
+                | {
+                    "customers": customers[name] if customers else 1,
+                    "customer_class": customer_class,
+                }
                 for (name, _), threshold in zip(routes, thresholds, strict=True)
             ),
         )
@@ -100,20 +112,26 @@ class Builder:
             phases.append({"first_move": first, "end_move": end, "rate": rates.sum()})
         return self._extend("phases", phases)
 
+    def _onward_routes(self, customer_class: int, queue: int) -> dict[str, int]:
+        shares = zip(
+            self._traffic.names, self._traffic.classes[customer_class].onward[queue], strict=True
+        )
+        return self._add_routes([(name, share) for name, share in shares if share])
+
     def _add_station(self, queue: int, name: str, station: Any, is_visited: bool) -> None:
         traffic, servers = self._traffic, getattr(station, "servers", 1)
-        targets = [(to, p) for to, p in zip(traffic.names, traffic.onward[queue], strict=True) if p]
         row = {
             "servers": servers,
-            "capacity": getattr(station, "capacity", None) or _UNLIMITED,
+            "capacity": getattr(station, "capacity", None) or UNLIMITED,
             "first_server": self._extend("servers", [{"station": queue}] * servers)[0],
             "choices": self.sources.add(UNIFORM, "choices at", name),
-            **self._add_routes(targets),
+            **self._onward_routes(0, queue),
         }
         if isinstance(station.service, MSP):
             row |= self._service_process(name, station.service, traffic.flows[queue] * is_visited)
         else:
-            row["service"] = row["first_service"] = self._time(station, "service", name, is_visited)
+            is_sure = is_visited and getattr(station, "first_service", None) is None
+            row["service"] = row["first_service"] = self._time(station, "service", name, is_sure)
             self._service_controls.append(
                 (traffic.flows[queue] / traffic.speeds[queue], row["service"])
             )
@@ -125,7 +143,7 @@ class Builder:
                 if station.switchover is None
                 else self._time(station, "switchover", name),
                 "is_gated": station.discipline == "gated",
-                "limit": getattr(station.discipline, "limited", _UNLIMITED),
+                "limit": getattr(station.discipline, "limited", UNLIMITED),
                 "stays": getattr(station.discipline, "bernoulli", 1),
             }
         self._extend("stations", [row])
@@ -152,16 +170,17 @@ class Builder:
             "clock": self.sources.add(EXPONENTIAL, "service", name),
         }
 
-    def _add_stream(self, index: int, stream: Any, phase: int | None) -> None:
+    def _add_stream(self, index: int, customer_class: int, stream: Any, phase: int | None) -> None:
         name, subject = f"stream {index}", f"arrivals[{index}]"
-        dispatch, destinations = self._traffic.destinations(stream)
+        dispatch, destinations = self._traffic.destinations(customer_class, stream)
         row: dict[str, Any] = {
             "choices": self.sources.add(UNIFORM, "choices of", name),
             "batch": NONE,
             "dispatch": dispatch,
             "owner": len(self._rows["streams"]),
             "mean_gap": 1 / self._scale,
-            **self._add_routes(destinations),
+            "first_factor": 1 if stream.profile is None else stream.profile.values[0],
+            **self._add_routes(destinations, None, customer_class),
         }
         timers, largest = 1, 1
         if isinstance(stream, Poisson):
@@ -174,7 +193,7 @@ class Builder:
             timers = stream.copies
         else:
             marked = stream_moves(stream)
-            row |= self._markovian(name, stream, marked, phase or 0)
+            row |= self._markovian(name, customer_class, stream, marked, phase or 0)
             self.times_to_show[subject] = marked.time_to_show() / self._scale / stream.copies
             largest = int(marked.sizes.max())
         self.sources.require(row["gaps"], f"the times of {subject}")
@@ -186,12 +205,15 @@ class Builder:
             self._stream_controls.append(row["batch"])
         brought = largest * len(stream.batch or [1]) * (len(destinations) + 1)
         self.largest_arrival = max(self.largest_arrival, brought)
-        self._extend("streams", [row] * timers)
+        self.first_timers.append(self._extend("streams", [row] * timers)[0])
 
-    def _markovian(self, name: str, stream: Any, marked: Marked, phase: int) -> dict[str, int]:
+    def _markovian(
+        self, name: str, customer_class: int, stream: Any, marked: Marked, phase: int
+    ) -> dict[str, int]:
         by_mark = {}
         for mark, batch in enumerate(stream.batches if isinstance(stream, MMAP) else (), start=1):
-            routes = self._add_routes([(to, 0.0) for to in batch.to], batch.to)
+            own, counts = self._traffic.marked(customer_class, batch)
+            routes = self._add_routes([(to, 0.0) for to in counts], counts, own)
             by_mark[mark] = routes | {"customers": 1}
         first, end = self._add_phases(marked._replace(rates=self._scale * marked.rates), by_mark)
         start = occupancies(stream.copies, end - first)[phase] if phase else (stream.copies,)
@@ -215,7 +237,7 @@ def _phase_count(stream: Any) -> int:
     return math.comb(stream.copies + phases - 1, phases - 1)
 
 
-def _records(rows: list[dict[str, Any]], dtype: np.dtype) -> np.ndarray:
+def records(rows: list[dict[str, Any]], dtype: np.dtype) -> np.ndarray:
     table = np.zeros(len(rows), dtype)
     for field in {field for row in rows for field in row}:
         table[field] = [row.get(field, 0) for row in rows]

@@ -94,3 +94,19 @@ def free_job(system: System, index: int) -> None:
     state = system.state[0]
     system.jobs[index].next, state.free_job = state.free_job, index
     state.jobs_in_use -= 1
+
+
+@inlined
+def time_left(system: System, owner: int) -> float:
+    return system.calendar[system.places[owner]].time - system.state[0].now
+
+
+@inlined
+def clear_calendar(system: System) -> None:
+    """Forget all timers and jobs, and start the clock again."""
+    state = system.state[0]
+    for place in range(state.timers):
+        system.places[system.calendar[place].owner] = NONE
+    state.timers = state.observed = state.present = state.jobs_in_use = state.unused_job = 0
+    state.free_job = state.unsettled = NONE
+    state.now = 0.0

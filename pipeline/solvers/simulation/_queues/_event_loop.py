@@ -3,7 +3,13 @@
 from pipeline._jit import inlined, kernel_of_folder
 from pipeline.solvers.simulation._queues import _records as r
 from pipeline.solvers.simulation._queues._arrivals import arrive, schedule_stream
-from pipeline.solvers.simulation._queues._calendar import cancel, draw, new_job, schedule
+from pipeline.solvers.simulation._queues._calendar import (
+    cancel,
+    clear_calendar,
+    draw,
+    new_job,
+    schedule,
+)
 from pipeline.solvers.simulation._queues._records import NONE, System
 from pipeline.solvers.simulation._queues._stations import (
     admit,
@@ -61,7 +67,7 @@ def _next_event(system: System) -> None:
         cancel(system, owner)
         state.is_polling_busy = False
     else:
-        take_snapshot(system)
+        take_snapshot(system, system.stations[0].idle_server != NONE)
         schedule(system, owner, system.times_at[min(state.observed, len(system.times_at) - 1)])
 
 
@@ -88,17 +94,10 @@ def _restart(system: System) -> None:
 @inlined
 def _clear(system: System) -> None:
     state = system.state[0]
-    for place in range(state.timers):
-        system.places[system.calendar[place].owner] = NONE
-    state.timers = state.observed = state.present = state.jobs_in_use = state.unused_job = 0
-    state.free_job = state.unsettled = NONE
-    state.polled, state.is_new_visit, state.is_polling_busy, state.is_resting = (
-        0,
-        True,
-        False,
-        False,
-    )
-    state.now, state.speed, state.virtual_until, state.was_free = 0.0, 1.0, 0.0, True
+    clear_calendar(system)
+    state.polled, state.is_new_visit = 0, True
+    state.is_polling_busy = state.is_resting = False
+    state.speed, state.virtual_until, state.was_free = 1.0, 0.0, True
     for queue in range(len(system.stations)):
         station = system.stations[queue]
         station.present = station.busy = station.phase = station.is_opening = 0

@@ -55,7 +55,7 @@ def stream_moves(stream: Renewal | MMPP | BMAP | MMAP) -> Marked:
     if isinstance(stream, BMAP):
         return Marked.of(stream.D)
     if isinstance(stream, MMAP):
-        sizes = [0, *(sum(batch.to.values()) for batch in stream.batches)]
+        sizes = [0, *(sum(batch.to.values()) or 1 for batch in stream.batches)]
         return Marked.of([stream.D0, *(batch.D for batch in stream.batches)], sizes)
     if stream.rate is None or stream.scv is None or stream.correlation is None:
         return Marked.of([stream.switching, np.diag(np.array(stream.rates))])

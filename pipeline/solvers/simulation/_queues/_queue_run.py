@@ -1,6 +1,7 @@
 """A run of a model with arrivals and queues."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -23,34 +24,40 @@ _MOST_JOBS = 2**24
 class QueueRun(Run):
     """The measures are all of the steady state, all transient, or the busy period's alone."""
 
+    BUILDER = Builder
+
     def __init__(
         self, traffic: Traffic, scale: float, measures: Mapping[str, Measure], request: Request
     ) -> None:
         self._traffic, self._scale, self._measures = traffic, scale, measures
         self.is_stationary = not any(measure.transient for measure in measures.values())
         self.state_names = tuple(f"queue {name!r}" for name in traffic.names)
-        self._readings = readings_of(vars(traffic.model)["kind"])
-        self._builder = builder = Builder(
+        self._readings, self._service_time = readings_of(traffic.model), float(traffic.means.max())
+        self._builder = builder = self.BUILDER(
             traffic, scale, request.solver.seed, not self.is_stationary
         )
-        tables, self._sources = builder.tables(), builder.sources
-        self._service_time = float((tables["stations"]["servers"] / traffic.speeds).max())
         dims = {dim for measure in measures.values() for dim in measure.dims}
         points, places = {}, {}
         for dim in ("n", "x", "time"):
             given = np.asarray(request.at[dim] if dim in dims else [], dtype=float)
             points[dim], places[dim] = np.unique(given, return_inverse=True)
-        self._points = Points(places, tables["stations"]["servers"])
-        settings = self._settings(tables)
-        self._sources.allocate(int(settings["variate_margin"][0]))
+        self._points = Points(places, traffic.servers)
+        self._horizon = float(points["time"].max(initial=0) + points["x"].max(initial=0))
+        tables, self._sources = builder.tables(self._horizon), builder.sources
+        values = self._settings(tables)
+        settings = np.array(
+            [tuple(values.get(name, 0) for name in r.SETTINGS.names or ())], r.SETTINGS
+        )
+        self._sources.allocate(int(settings["variate_margin"][0]), Budget.of(request.solver))
         shapes = self._shapes(points, has_quantiles="q" in dims)
         self.layout = Layout(shapes | {"controls": (len(builder.controls),), "replications": ()})
         self._sums = np.zeros(self.layout.width)
-        timers = int(settings["first_server"][0]) + len(tables["servers"])
+        jobs = np.zeros(_FIRST_JOBS + 2 * settings["job_margin"][0], builder.JOB)
+        timers = self._timers(settings[0], len(tables["servers"]), len(jobs))
         self._system = r.System(
             settings=settings,
             state=np.zeros(1, r.STATE),
-            jobs=np.zeros(_FIRST_JOBS + 2 * settings["job_margin"][0], r.JOB),
+            jobs=jobs,
             calendar=np.zeros(timers, r.TIMER),
             places=np.full(timers, r.NONE),
             sources=self._sources.records,
@@ -64,7 +71,22 @@ class QueueRun(Run):
         )
         self._controls, self._simulated_time = builder.controls, 0.0
 
-    def _settings(self, tables: Mapping[str, np.ndarray]) -> np.ndarray:
+    def _timers(self, settings: np.void, servers: int, jobs: int) -> int:
+        return int(settings["first_server"]) + servers
+
+    def _common_settings(self, tables: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        names = self._measures.keys()
+        return {
+            "kind": self._traffic.kind,
+            "first_server": r.FIRST_STREAM + len(tables["streams"]),
+            "choices": self._builder.choices,
+            "wants_bins": self.is_stationary
+            and any("n" in m.dims for m in self._measures.values()),
+            "wants_products": "queue_covariance" in names,
+            "lowest_edge": self.histogram_edges()[1],
+        }
+
+    def _settings(self, tables: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """It also puts the customers of the start into `tables`."""
         traffic, names, stations = self._traffic, self._measures.keys(), tables["stations"]
         is_busy = "busy_period_tail" in names
@@ -73,24 +95,16 @@ class QueueRun(Run):
         stations["initial"] = initial + (is_busy and not initial.any() and not starts_anywhere)
         stations["start_share"] = traffic.offered / traffic.offered.sum()
         largest = self._builder.largest_arrival
-        values = {
-            "kind": traffic.kind,
-            "first_server": r.FIRST_STREAM + len(tables["streams"]),
+        return self._common_settings(tables) | {
             "job_margin": max(largest, stations["initial"].sum() + 1),
             "variate_margin": 4 + max(largest, stations["servers"].max(), len(tables["streams"])),
-            "choices": self._builder.choices,
             "has_switchovers": traffic.kind == r.POLLING
             and (stations["switchover"] != r.NONE).any(),
             "ends_when_empty": is_busy,
             "starts_anywhere": starts_anywhere,
-            "wants_bins": self.is_stationary
-            and any("n" in m.dims for m in self._measures.values()),
-            "wants_products": "queue_covariance" in names,
             "wants_longest": "jobs_mean" in names,
             "wants_virtual": any(name.startswith("virtual_") for name in names),
-            "lowest_edge": self.histogram_edges()[1],
         }
-        return np.array([tuple(values[name] for name in r.SETTINGS.names or ())], r.SETTINGS)
 
     def _shapes(
         self, points: Mapping[str, np.ndarray], has_quantiles: bool
@@ -104,8 +118,11 @@ class QueueRun(Run):
             "durations": (durations, r.ZEROS + 1),
             "duration_bins": (durations, len(points["x"]) + 1),
             "histograms": (r.SOJOURN + 1, has_quantiles * len(self.histogram_edges())),
-            "snapshots": (times, queues + 2),
+            "snapshots": (times, queues + len(r.SNAPSHOT_COLUMNS)),
             "snapshot_bins": (times, bins),
+            "probe_bins": (times, len(points["x"]) + 1),
+            "fates": (len(r.FATES),),
+            "class_sums": (len(self._traffic.classes), queues, len(r.CLASS_COLUMNS)),
         }
 
     def histogram_edges(self) -> np.ndarray:
@@ -119,7 +136,7 @@ class QueueRun(Run):
         while state[counter] < goal:
             if budget.seconds < 0:
                 return None
-            advance(self._system, *((goal, _NEVER) if self.is_stationary else (_NEVER, goal)))
+            self._advance(*((goal, _NEVER) if self.is_stationary else (_NEVER, goal)))
             self.events = int(state["events"])
             if state["needs_supplies"]:
                 self._supply(budget)
@@ -130,6 +147,9 @@ class QueueRun(Run):
         self._sums[:], deviations[:] = 0, 0
         return row
 
+    def _advance(self, events: int, replications: int) -> None:
+        advance(self._system, events, replications)
+
     def _supply(self, budget: Budget) -> None:
         state, jobs = self._system.state[0], self._system.jobs
         self._sources.refill()
@@ -137,7 +157,15 @@ class QueueRun(Run):
             if len(jobs) > _MOST_JOBS or 3 * jobs.nbytes > budget.bytes:
                 cause = f"{state['present']:,} customers were present after {self.events:,} events"
                 raise Unsolvable(f"the model may be overloaded: {cause}, and more do not fit")
-            self._system = self._system._replace(jobs=np.concatenate([jobs, np.zeros_like(jobs)]))
+            system = self._system
+            more = self._timers(system.settings[0], len(system.servers), 2 * len(jobs)) - len(
+                system.places
+            )
+            self._system = system._replace(
+                jobs=np.concatenate([jobs, np.zeros_like(jobs)]),
+                calendar=np.concatenate([system.calendar, np.zeros(more, r.TIMER)]),
+                places=np.concatenate([system.places, np.full(more, r.NONE)]),
+            )
         state["needs_supplies"] = False
 
     def read(self, name: str, sums: Sums) -> np.ndarray:
@@ -150,7 +178,7 @@ class QueueRun(Run):
 
     def unseen_size(self, name: str) -> np.ndarray | float:
         if name == "throughput":
-            return self._traffic.speeds
+            return np.minimum(self._traffic.speeds, self.events / self._simulated_time)
         return self._service_time ** self._measures[name].unit.time_power
 
     def doubt(self, budget: Budget) -> str:

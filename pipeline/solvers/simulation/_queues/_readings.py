@@ -1,7 +1,7 @@
 """Each measure of a queueing model, from the simulator's sums."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,39 @@ def _snapshot(column: int | slice) -> Reading:
     )
 
 
+def _share(fate: int) -> Reading:
+    return lambda sums, _: per(sums["fates"][:, fate], sums["fates"][:, r.OFFERED])
+
+
+def _service_level(sums: Sums, points: Points) -> np.ndarray:
+    started = np.cumsum(
+        sums["duration_bins"][:, r.WAIT] - sums["duration_bins"][:, r.GAVE_UP], axis=-1
+    )
+    return per(started[:, points.places["x"]], sums["fates"][:, r.OFFERED])
+
+
+def _probed(sums: Sums, points: Points) -> np.ndarray:
+    started = np.cumsum(sums["probe_bins"][:, points.places["time"]], axis=-1)
+    return per(started[..., points.places["x"]], sums["replications"])
+
+
+def _per_customer(column: int) -> Reading:
+    """By Little's law. It is undefined for a class that never gets through."""
+    return lambda sums, _: (
+        (by_class := sums["class_sums"].sum(axis=2))[..., column] / by_class[..., r.ADMITTED]
+    )
+
+
+def _per_time(sums: Sums, column: int) -> np.ndarray:
+    return per(sums["class_sums"][..., column], sums["numbers"][:, r.WHOLE, r.WEIGHT])
+
+
+OF_CLASSES: dict[str, Reading] = {
+    "class_sojourn_mean": _per_customer(r.PRESENT),
+    "class_wait_mean": _per_customer(r.WAITING),
+    "class_throughput": lambda sums, _: _per_time(sums, r.SERVED).sum(axis=2),
+    "class_queue_mean": lambda sums, _: _per_time(sums, r.PRESENT),
+}
 OF_EVERY_KIND: dict[str, Reading] = {
     "total_mean": _mean("numbers", r.WHOLE),
     "total_variance": _variance(r.WHOLE),
@@ -81,6 +114,11 @@ OF_EVERY_KIND: dict[str, Reading] = {
     "utilization": lambda sums, points: (
         _mean("numbers", _QUEUES, r.BUSY)(sums, points) / points.servers
     ),
+    "p_blocked": lambda sums, points: (
+        _mean("numbers", _QUEUES, r.BLOCKED)(sums, points) / points.servers
+    ),
+    "p_loss": _share(r.LOST),
+    "p_abandon": _share(r.ABANDONED),
     "transient_total_mean": _snapshot(r.TOTAL),
     "transient_queue_mean": _snapshot(slice(0, r.TOTAL)),
     "transient_p_empty": lambda sums, points: 1 - _snapshot(r.OCCUPIED)(sums, points),
@@ -92,7 +130,10 @@ OF_EVERY_KIND: dict[str, Reading] = {
 BY_KIND: dict[str, dict[str, Reading]] = {
     "fork_join": {"jobs_mean": _mean("numbers", r.LONGEST)},
     "queue": {
-        "wait_mean": _mean("durations", r.WAIT),
+        "wait_mean": _mean("numbers", 0, r.WAITS, r.STARTS),
+        "service_level": _service_level,
+        "transient_p_no_delay": _snapshot(r.HAS_FREE_SERVER),
+        "transient_service_level": _probed,
         "wait_second_moment": _mean("durations", r.WAIT, r.SQUARES),
         "p_no_delay": _mean("durations", r.WAIT, r.ZEROS),
         "wait_cdf": _cdf(r.WAIT),
@@ -110,5 +151,9 @@ BY_KIND: dict[str, dict[str, Reading]] = {
 }
 
 
-def readings_of(kind: str) -> dict[str, Reading]:
-    return OF_EVERY_KIND | BY_KIND.get(kind, {})
+def readings_of(model: Any) -> dict[str, Reading]:
+    return (
+        OF_EVERY_KIND
+        | BY_KIND.get(model.kind, {})
+        | (OF_CLASSES if getattr(model, "classes", None) else {})
+    )

@@ -2,7 +2,14 @@
 
 from pipeline._jit import inlined
 from pipeline.solvers.simulation._queues import _records as r
-from pipeline.solvers.simulation._queues._calendar import cancel, choose, draw, free_job, schedule
+from pipeline.solvers.simulation._queues._calendar import (
+    cancel,
+    choose,
+    draw,
+    free_job,
+    schedule,
+    time_left,
+)
 from pipeline.solvers.simulation._queues._records import NONE, System
 from pipeline.solvers.simulation._queues._tallies import (
     tally_duration,
@@ -75,7 +82,7 @@ def serve(system: System, queue: int) -> None:
 
 
 @inlined
-def _phase_of(system: System, queue: int) -> int:
+def phase_of(system: System, queue: int) -> int:
     station = system.stations[queue]
     length = min(station.present, station.lengths)
     return station.first_phase + (length - 1) * station.phases + station.phase
@@ -90,7 +97,7 @@ def _run_service_process(system: System, queue: int) -> None:
         move = choose(system, system.moves, restart.first_move, restart.end_move, station.choices)
         station.phase = system.moves[move].target
     station.is_opening = False
-    stay = draw(system, station.clock) / system.phases[_phase_of(system, queue)].rate
+    stay = draw(system, station.clock) / system.phases[phase_of(system, queue)].rate
     timer = system.settings[0].first_server + station.first_server
     schedule(system, timer, state.now + stay / state.speed)
 
@@ -103,7 +110,7 @@ def end_service(system: System, index: int) -> None:
     station = system.stations[queue]
     unsettle(system, queue)
     if station.phases:
-        phase = system.phases[_phase_of(system, queue)]
+        phase = system.phases[phase_of(system, queue)]
         move = choose(system, system.moves, phase.first_move, phase.end_move, station.choices)
         station.phase = system.moves[move].target
         if not system.moves[move].customers:
@@ -120,6 +127,7 @@ def end_service(system: System, index: int) -> None:
         tally_number(system, len(system.numbers) + r.AT_DEPARTURES, station.present, 1.0)
     route = choose(system, system.routes, station.first_route, station.end_route, station.choices)
     if route == station.end_route or not admit(system, system.routes[route].queue, server.job):
+        system.fates[r.LOST] += route != station.end_route
         _leave(system, server.job)
 
 
@@ -147,7 +155,7 @@ def share_speed(system: System) -> None:
     if speed != state.speed:
         for timer in range(first, first + len(system.servers)):
             if system.places[timer] != NONE:
-                work = (system.calendar[system.places[timer]].time - state.now) * state.speed
+                work = time_left(system, timer) * state.speed
                 schedule(system, timer, state.now + work / speed)
         state.speed = speed
 

@@ -75,7 +75,7 @@ def tally_duration(system: System, row: int, duration: float) -> None:
     if len(system.durations_at):
         system.duration_bins[row, _count_below(system.durations_at, least)] += 1
     bins = system.histograms.shape[1]
-    if bins:
+    if bins and row <= r.SOJOURN:
         octaves = math.log2(max(duration / system.settings[0].lowest_edge, 0.5))
         index = min(1 + max(math.ceil(r.BINS_AN_OCTAVE * octaves), 0), bins - 1)
         system.histograms[row, index * (duration > 0)] += 1
@@ -104,11 +104,18 @@ def tally_virtual_waits(system: System, until: float, waited: bool) -> None:
 
 
 @inlined
-def take_snapshot(system: System) -> None:
+def tally_probe(system: System, snapshot: int, wait: float) -> None:
+    least = wait - _CLOCK_ROUNDING * system.state[0].now
+    system.probe_bins[snapshot, _count_below(system.durations_at, least)] += 1
+
+
+@inlined
+def take_snapshot(system: System, has_free_server: bool) -> None:
     state, snapshots = system.state[0], system.snapshots
     for queue in range(len(system.stations)):
         snapshots[state.observed, queue] += system.stations[queue].present
     snapshots[state.observed, r.TOTAL] += state.present
     snapshots[state.observed, r.OCCUPIED] += state.present > 0
+    snapshots[state.observed, r.HAS_FREE_SERVER] += has_free_server
     system.snapshot_bins[state.observed, _number_bin(system, state.present)] += 1
     state.observed += 1

@@ -1,0 +1,1 @@
+"""Queues and networks with blocking, breakdowns, patience, classes, populations or shifts."""

@@ -1,0 +1,1 @@
+"""Formulas for the queues and networks that have them."""

@@ -1,0 +1,1 @@
+"""Transients of a timeline, by uniformization from one change to the next."""
