@@ -14,6 +14,7 @@ from pipeline._former_modules import FormerModules
 if TYPE_CHECKING:
     from pipeline import models, plots, reducers
     from pipeline._api._approximate import approximate
+    from pipeline._api._fit import fit
     from pipeline._api._series import series
     from pipeline._api._solve import solve
     from pipeline.runtime._run import run
@@ -28,6 +29,7 @@ __all__ = [
     "Study",
     "StudyError",
     "approximate",
+    "fit",
     "load_study",
     "models",
     "open_results",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Study": "study._spec",
     "approximate": "_api._approximate",
+    "fit": "_api._fit",
     "load_study": "study._loading",
     "open_results": "store._open",
     "run": "runtime._run",

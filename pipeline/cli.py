@@ -113,6 +113,38 @@ def _search(
     raise Exit(search(study, cluster, overrides or [], minimize, max_orders))
 
 
+def _word(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
+
+
+@_app.command("fit")
+def _fit(
+    context: typer.Context,
+    file: Annotated[str, Argument(metavar="FILE", help="A CSV, Excel or Parquet file.")],
+    column: Annotated[str | None, _word("NAME", "The durations, or the times of arrival.")] = None,
+    kind: Annotated[str | None, _word("samples|trace", "Durations or times, if in doubt.")] = None,
+    unit: Annotated[str | None, _word("UNIT", "The model's unit of time.")] = None,
+    column_unit: Annotated[str | None, _word("UNIT", "That of the column's numbers.")] = None,
+    start: Annotated[str | None, _word("NAME", "Fit the time since this column's.")] = None,
+    date_column: Annotated[str | None, _word("NAME", "The dates, if they stand apart.")] = None,
+    dates: Annotated[str | None, _word("ORDER", "day_first, month_first or year_first.")] = None,
+    timezone: Annotated[str | None, _word("ZONE", "Such as Europe/Berlin.")] = None,
+    ties: Annotated[str | None, _word("spread|batch", "What equal times mean.")] = None,
+    max_gap: Annotated[float | None, _word("X", "Cut longer gaps out of the log.")] = None,
+    profile: Annotated[bool, Option("--profile", help="Follow the hours of the day.")] = False,
+    method: Annotated[str | None, _word("em|moments", "For durations. [default: em]")] = None,
+    max_phases: Annotated[int | None, _word("N", "Use at most this many phases.")] = None,
+    sheet: Annotated[str | None, _word("NAME", "The sheet of a workbook.")] = None,
+    decimal: Annotated[str | None, _word("point|comma", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _word("NAME", "The file's code page.")] = None,
+    plot: Annotated[str | None, _word("FILE", "Draw the fit as .png, .svg or .pdf.")] = None,
+) -> None:
+    """Fit a distribution or a stream to a log."""
+    from pipeline._commands._fit import fit
+
+    raise Exit(fit(**{name: value for name, value in context.params.items() if value is not None}))
+
+
 @_app.command("show")
 def _show(
     store: _Store,
@@ -197,7 +229,7 @@ def _verify(
 
 @_app.command("examples")
 def _examples(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
-    """List the bundled studies, or print one."""
+    """List the bundled studies, or print one or its data."""
     from pipeline._commands._examples import examples
 
     raise Exit(examples(name))

@@ -14,6 +14,7 @@ from pipeline._validation import Spec, validate
 from pipeline.models._kinds._union import Model, parse_model
 from pipeline.solvers._capabilities import check_request, layout, own_coords
 from pipeline.solvers._request import Curve, Request, Solver
+from pipeline.study._files._fitted_fields import describe_fits, fits_of
 from pipeline.study._files._inputs import with_files
 from pipeline.study._files._origin import Origin
 from pipeline.study._files._plain import plain
@@ -59,14 +60,19 @@ def solve(
     from pipeline.solvers._solve import solve_curves
 
     solver |= {"method": method, "tolerance": tolerance}
-    typed, request = prepare(model, measures, at, solver)
+    origin = Origin()
+    typed, request = prepare(model, measures, at, solver, origin)
     curve = Curve(typed) if loads is None else Curve(typed, loads=_loads(loads, typed))
     answers = solve_curves([curve], request)
     if (answers.status == Status.INVALID).all():
         raise StudyError(answers.message[0])
     if curve.loads is None:
         answers = reshaped(answers, ())
-    return solved_dataset(curve.loads, layout(typed, request), own_coords(typed, request), answers)
+    solved = solved_dataset(
+        curve.loads, layout(typed, request), own_coords(typed, request), answers
+    )
+    fits = fits_of(origin)
+    return solved.assign_attrs(fitted=describe_fits(fits)) if fits else solved
 
 
 def _loads(given: Any, model: Model) -> np.ndarray:
@@ -91,11 +97,12 @@ def prepare(
     measures: Sequence[str] | str,
     at: Mapping[str, Any] | None,
     solver: Mapping[str, Any],
+    origin: Origin | None = None,
 ) -> tuple[Model, Request]:
     """The typed model and request of a call from Python, checked against each other."""
     try:
         data = model if isinstance(model, Spec) else plain(model)
-        typed = parse_model(with_files(data, (), Origin()))
+        typed = parse_model(with_files(data, (), origin or Origin()))
     except StudyError as error:
         raise under(["model"], error) from None
     wanted = {"measures": measures, "at": {} if at is None else at, "solver": solver}

@@ -11,6 +11,7 @@ from pipeline.runtime._clusters import automatic_workers, cluster_class
 from pipeline.runtime._execute import time_limit
 from pipeline.runtime._plan import Plan, make_plan
 from pipeline.runtime._settings import ByClass, Jobs, Local, Settings, WorkerRange, load_settings
+from pipeline.study._files._fitted_fields import describe_fits
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
@@ -24,6 +25,8 @@ def plan(study: str, cluster: str | None, overrides: list[str]) -> int:
     script = _job_script(settings)
     say(": ".join(filter(None, [sweep.study.name, sweep.study.description])))
     say_fields(_work(sweep, planned))
+    if sweep.fits:
+        say(f"\n{describe_fits(sweep.fits)}")
     say("\nCluster")
     say_fields(_effective(settings, sweep, planned))
     memory = settings.memory if isinstance(settings, Local | Jobs) else None

@@ -12,6 +12,7 @@ from pipeline.runtime._progress import visible_progress
 from pipeline.runtime._search import SEARCH_TOLERANCE, checked_goal, search_line
 from pipeline.solvers._request import Solver
 from pipeline.solvers.ordering._line import Line, as_line
+from pipeline.study._files._fitted_fields import describe_fits
 from pipeline.study._loading import load_study
 from pipeline.study._sweep import Sweep
 
@@ -35,6 +36,8 @@ def search(
     except StudyError as error:
         raise sweep.study._origin.locate(error) from None
     say(": ".join(filter(None, [sweep.study.name, sweep.study.description])))
+    if sweep.fits:
+        say(describe_fits(sweep.fits))
     with contextlib.closing(Cluster(cluster)) as workers:
         for place, line in lines:
             say(f"\n{place}" if place else "")

@@ -46,6 +46,8 @@ def summarise(store: Store, tree: xr.DataTree, counts: Mapping[str, int]) -> Non
             "Progress": _progress(store, counts),
         }
     )
+    if "fitted" in attrs:
+        say(f"\n{attrs['fitted']}")
     for status in _EXPLAINED:
         if count := counts[status.name.lower()]:
             say(f"\n{counted(count, f'{status.name.lower()} point')}, such as:")

@@ -25,6 +25,7 @@ from pipeline.store._root import (
 )
 from pipeline.store._spelling import Ranks
 from pipeline.store._store import Store
+from pipeline.study._files._fitted_fields import describe_fits
 from pipeline.study._results._dataset import own_coordinate_attrs
 from pipeline.study._sweep import Sweep
 
@@ -52,7 +53,8 @@ def versions() -> dict[str, str]:
 def description(sweep: Sweep) -> dict[str, Any]:
     """The attributes that can change while every value stays as it is."""
     study = sweep.study
-    return {"name": study.name, "description": study.description or "", "study": sweep.text}
+    attrs = {"name": study.name, "description": study.description or "", "study": sweep.text}
+    return attrs | {"fitted": describe_fits(sweep.fits) or None}
 
 
 def coordinates(sweep: Sweep) -> dict[str, Variable]:
@@ -83,7 +85,7 @@ def create_store(
     folder.write(files | {KEYS_FILE: json.dumps(keys_of(sweep)).encode()})
     attrs = {
         "format_version": FORMAT_VERSION,
-        **description(sweep),
+        **{key: value for key, value in description(sweep).items() if value is not None},
         "fingerprint": sweep.fingerprint,
         "basis": sweep.basis,
         "measures": list(sweep.layout),

@@ -24,7 +24,7 @@ SPACED = "spaced_coordinates"
 _OWN_ATTRS = {
     *("format_version", "name", "description", "study", "fingerprint", "basis", "measures"),
     *("versions", "started", "finished", "reducers", "reducer_errors", "coordinates", SPACED),
-    "labels",
+    *("labels", "fitted"),
 }
 # Those of a store that has no attribute `labels`.
 _FIRST_LABELS = ("method", "message")

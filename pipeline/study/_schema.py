@@ -6,6 +6,7 @@ from pydantic import Field, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from pipeline.models._kinds._union import Model
+from pipeline.study._files._log_fields import ONLY_FOR, PASSED_ON, Log
 from pipeline.study._files._schedule_table import TABLE_FIELDS
 from pipeline.study._spec import Study
 
@@ -42,6 +43,7 @@ def study_schema() -> Schema:
         "Arithmetic": {"type": "string", "pattern": "[0-9]", "description": "Such as 1/3."},
     }
     _allow_files(schema["$defs"])
+    _allow_logs(schema["$defs"])
     return {"$schema": _Generator.schema_dialect} | schema
 
 
@@ -57,6 +59,32 @@ def _allow_files(definitions: Schema) -> None:
     schedule = definitions["Schedule"]
     schedule["properties"] |= {name: {"type": ["string", "integer"]} for name in TABLE_FIELDS}
     del schedule["required"]
+
+
+def _allow_logs(definitions: Schema) -> None:
+    """`samples` may stand wherever a distribution does, and `trace` wherever a stream does."""
+    kinds = {"Lognormal": "Samples", "Poisson": "Trace"}
+
+    def extend(part: Any) -> None:
+        for item in part.values() if isinstance(part, dict) else part:
+            if isinstance(item, dict | list):
+                extend(item)
+        for known, fitted in kinds.items():
+            if isinstance(part, list) and {"$ref": f"#/$defs/{known}"} in part:
+                part.append({"$ref": f"#/$defs/{fitted}"})
+
+    extend(definitions)
+    log = _relaxed(TypeAdapter(Log).json_schema(schema_generator=_Generator), fillable=False)
+    stream = {name: definitions["Poisson"]["properties"][name] for name in PASSED_ON}
+    stream["profile"] = _or(stream["profile"], {"type": "boolean"})
+    for name, text in (("Samples", "durations"), ("Trace", "times of arrival")):
+        kind = name.lower()
+        fields = {k: v for k, v in log["properties"].items() if ONLY_FOR.get(k, kind) == kind}
+        definitions[name] = log | {
+            "title": name,
+            "description": f"Fitted to observed {text}.",
+            "properties": fields | {"kind": {"const": kind}} | (stream if kind == "trace" else {}),
+        }
 
 
 def _parameter() -> Schema:

@@ -15,6 +15,7 @@ from pipeline.solvers._approximations import check_approximable
 from pipeline.solvers._cost import estimate_cost
 from pipeline.solvers._request import SOLVER_REVISION, Answers, Cost, Request
 from pipeline.study._digest import digest, number_text
+from pipeline.study._files._fitted_fields import fits_of
 from pipeline.study._files._inputs import table_reader, with_files
 from pipeline.study._files._plain import leaves, plain
 from pipeline.study._files._yaml import dump_yaml
@@ -27,6 +28,7 @@ from pipeline.study._grid._template import (
     map_leaves,
     placeholder,
     placeholders,
+    replaced,
     with_placeholders,
 )
 from pipeline.study._measure_fields import at_arrays
@@ -62,6 +64,7 @@ class Sweep:
         )
         self._where = None if study.where is None else _condition(study.where)
         parameters = with_files(study.parameters, ("parameters",), study._origin)
+        self.fits = fits_of(study._origin)
         self._space = Space(parameters, [self._template, self._where], read_table)
         self._grouper = Grouper(self._template, self._where, self._space)
         self._samples = sample_points(self._grouper, self.request)
@@ -123,6 +126,9 @@ class Sweep:
         origin, data = self.study._origin, plain(self.study)
         if origin.text is not None and data == origin.loaded:
             return origin.text
+        for fit in self.fits:
+            if fit.stands_for_data:
+                data = replaced(data, fit.path, fit.spec)
         return dump_yaml(map_leaves(data, lambda _, leaf: _writable(leaf)))
 
     @functools.cached_property
@@ -140,7 +146,8 @@ class Sweep:
         # The values of the other axes are their coordinates, or follow from them.
         labelled = [dim for dim, a in self._space.axes.items() if isinstance(a, axes.Labelled)]
         keys = [self.value_keys(dim) for dim in labelled]
-        return digest([self.basis, self.dims, sorted(self.coords.items()), keys])
+        logs = sorted(fit.digest for fit in self.fits)
+        return digest([self.basis, self.dims, sorted(self.coords.items()), keys, *logs])
 
     def value_keys(self, dim: str, numbers: Mapping[str, np.ndarray] | None = None) -> list[str]:
         """What each value along `dim` is, whatever its place or label. Equal rows share a key.

@@ -1,4 +1,4 @@
-"""Reading a table of points from CSV, as spreadsheets and people save it."""
+"""Reading a table of points, as spreadsheets and people save it."""
 
 import csv
 import io
@@ -6,20 +6,27 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pipeline._errors import StudyError, unknown
+from pipeline._errors import FieldPath, StudyError, unknown
 from pipeline.study._files._number_formats import NumberReader
+from pipeline.study._files._origin import Origin
 from pipeline.study._files._text import read_text
-from pipeline.study._grid._parameters import Table
+from pipeline.study._files._time_units import is_row_of_units
+from pipeline.study._files._typed_tables import Source, source_name, typed_sheets
+from pipeline.study._grid._parameters import Table, is_frame
+
+if TYPE_CHECKING:
+    from pipeline.study._files._log_fields import Log
 
 MAX_TABLE_BYTES = 50_000_000
 _HEAD_ROWS = 60
-_MISSING = re.compile(r"|-+|n/?a|[-+]?nan|null|none|[-+]?inf(inity)?|#.*[!?a]", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
+_HEAD_LETTERS = 2_000_000
+MISSING = re.compile(r"|-+|n/?a|[-+]?nan|null|none|[-+]?inf(inity)?|#.*[!?a]", re.IGNORECASE)
+_ASIDE = re.compile(r"# |#$|sep=.?$|```")
+SUMMARY = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -29,7 +36,7 @@ class Column(NamedTuple):
     coordinate: np.ndarray
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     line: int
     cells: list[str]
 
@@ -39,49 +46,91 @@ def column_key(header: str) -> str:
     return re.sub(r"\W+", "_", header.lower()).strip("_")
 
 
-def read_table(path: Path, table: Table, used: Collection[str]) -> dict[str, Column]:
+def read_once(table: Table, used: set[str], path: FieldPath, origin: Origin) -> dict[str, Column]:
+    """The columns of the table that a study names at `path`."""
+    if is_frame(table.table):
+        return read_table(table.table, table, used)
+    key = (table, frozenset(used))
+    if key not in origin.inputs:
+        origin.inputs[key] = read_table(origin.find(table.table, (*path, "table")), table, used)
+    return origin.inputs[key]
+
+
+def read_table(source: Source, table: Table, used: Collection[str]) -> dict[str, Column]:
     """The columns of a table. Those in `used` keep the study's spelling; others are lower case."""
-    remedy = "add its code page beside table, as in encoding: cp1250"
-    text = read_text(path, MAX_TABLE_BYTES, remedy, table.encoding)
+    spellings = {column_key(name): name for name in used}
     try:
-        return _columns(text, table, {column_key(name): name for name in used})
+        text, is_typed = table_text(source, table, spellings, MAX_TABLE_BYTES)
+        return _columns(text, table, spellings, is_typed)
     except StudyError as error:
-        raise StudyError(error.cause, error.path, str(path), error.line) from None
+        raise StudyError(error.cause, error.path, source_name(source), error.line) from None
 
 
-def _columns(text: str, table: Table, spellings: dict[str, str]) -> dict[str, Column]:
-    separator, header = _dialect(text, spellings.keys())
+def table_text(
+    source: Source, given: "Table | Log", used: Collection[str], limit: int
+) -> tuple[str, bool]:
+    """Any kind of table as CSV, and whether its numbers were stored as numbers."""
+    sheets = typed_sheets(source, given.sheet, limit)
+    if sheets is None:
+        return read_text(
+            source, limit, "add its code page, as in encoding: cp1250", given.encoding
+        ), False
+    fitting = [name for name, text in sheets.items() if _has_columns(text, used)]
+    if len(sheets) > 1 and len(fitting) != 1:
+        names = ", ".join(map(repr, fitting or sheets))
+        found = "several sheets could be meant" if fitting else "no sheet has the columns named"
+        raise StudyError(f"{found}; add sheet: NAME, choosing from {names}")
+    return sheets[(fitting or list(sheets))[0]], True
+
+
+def _has_columns(text: str, used: Collection[str]) -> bool:
+    return set(used) <= set(map(column_key, dialect(text, used)[1].cells))
+
+
+def _columns(
+    text: str, table: Table, spellings: dict[str, str], is_typed: bool
+) -> dict[str, Column]:
+    separator, header = dialect(text, spellings.keys())
     places = _places(header, spellings)
-    rows = _body(_rows(text, separator), header)
+    rows = _body(text_rows(text, separator), header)
+    if is_row_of_units(rows[0].cells, [row.cells for row in rows[1:_HEAD_ROWS]]):
+        del rows[0]
     cells = {name: [row.cells[place] for row in rows] for name, place in places.items()}
-    reader = NumberReader(itertools.chain(*cells.values()), separator, table.decimal)
+    reader = NumberReader(
+        itertools.chain(*cells.values()), separator, "point" if is_typed else table.decimal
+    )
     lines = [row.line for row in rows]
     return {
-        name: _column(name, texts, lines, reader, table.table, name in spellings.values())
+        name: _column(
+            name, texts, lines, reader, source_name(table.table), name in spellings.values()
+        )
         for name, texts in cells.items()
     }
 
 
-def _rows(text: str, separator: str) -> Iterator[_Row]:
+def text_rows(text: str, separator: str) -> Iterator[Row]:
     """The rows that hold anything, without empty cells at their ends."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # A StringIO would take four bytes a letter.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not re.match(r"# |#$|sep=.?$|```", cells[0]):
-                yield _Row(reader.line_num, cells)
+            if cells and not _ASIDE.match(cells[0]):
+                yield Row(reader.line_num, cells)
     except csv.Error as error:
         cause = f"cannot read this row ({error}); check its quotation marks"
         raise StudyError(cause, line=reader.line_num) from None
 
 
-def _dialect(text: str, used: Collection[str]) -> tuple[str, _Row]:
+def dialect(text: str, used: Collection[str]) -> tuple[str, Row]:
     """The separator and the header: the row that names what the study uses, and fits the rest."""
     candidates = []
+    text = text[: text.find("\n", _HEAD_LETTERS) + 1 or None]
     for separator in ",;\t|":
-        head = list(itertools.islice(_rows(text, separator), _HEAD_ROWS))
+        head = list(itertools.islice(text_rows(text, separator), _HEAD_ROWS))
         for index, row in enumerate(head):
             keys = {column_key(cell) for cell in row.cells} - {""}
             widths = Counter(len(other.cells) for other in head[index + 1 :])
@@ -94,7 +143,7 @@ def _dialect(text: str, used: Collection[str]) -> tuple[str, _Row]:
     return max(candidates, key=lambda candidate: candidate[0])[1:]
 
 
-def _places(header: _Row, spellings: dict[str, str]) -> dict[str, int]:
+def _places(header: Row, spellings: dict[str, str]) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, key in enumerate(map(column_key, header.cells)):
         if key in places:
@@ -108,20 +157,22 @@ def _places(header: _Row, spellings: dict[str, str]) -> dict[str, int]:
     return {spellings.get(key, key): place for key, place in places.items()}
 
 
-def _body(rows: Iterator[_Row], header: _Row) -> list[_Row]:
+def too_wide(row: Row, width: int) -> StudyError:
+    cause = f"this row has {len(row.cells)} cells and the header has {width}"
+    remedy = "quote cells that hold the separator, and name every column"
+    return StudyError(f"{cause}; {remedy}", line=row.line)
+
+
+def _body(rows: Iterator[Row], header: Row) -> list[Row]:
     width = len(header.cells)
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
     for row in body:
         if len(row.cells) > width:
-            cause = (
-                f"this row has {len(row.cells)} cells and the header has {width}; "
-                "quote cells that hold the separator, and name every column"
-            )
-            raise StudyError(cause, line=row.line)
+            raise too_wide(row, width)
         row.cells.extend([""] * (width - len(row.cells)))
     if not body:
         raise StudyError("there is no row below the header; add one a point", line=header.line)
-    if _SUMMARY.fullmatch(body[-1].cells[0]):
+    if SUMMARY.fullmatch(body[-1].cells[0]):
         cause = "this row looks like a total, not a point; remove it or rename it"
         raise StudyError(cause, line=body[-1].line)
     return body
@@ -156,13 +207,13 @@ def _column(
             found = repr(text) if text else "an empty cell"
             cause = f"expected a number or a name, found {found}; mend it or remove the row"
             values[index] = StudyError(cause, [name], file, line)
-    only_gaps = len(others) < len(known) and all(map(_MISSING.fullmatch, others))
+    only_gaps = len(others) < len(known) and all(map(MISSING.fullmatch, others))
     return Column(values, numbers if only_gaps else np.array(texts, dtype=object))
 
 
 def _is_name(text: str, among_numbers: bool) -> bool:
     """Not `about 5`, nor a date such as 01/02/2024, which would pass for arithmetic in a model."""
-    if _MISSING.fullmatch(text) or (among_numbers and any(map(str.isdigit, text))):
+    if MISSING.fullmatch(text) or (among_numbers and any(map(str.isdigit, text))):
         return False
     return any(map(str.isalpha, text))
 
@@ -172,4 +223,4 @@ def stored_column(name: str, coordinate: np.ndarray, table: Table) -> Column:
     texts = [str(cell) for cell in coordinate.tolist()]
     decimal = table.decimal if coordinate.dtype.kind not in "iuf" else "point"
     reader = NumberReader(texts, ",", decimal)
-    return _column(name, texts, [0] * len(texts), reader, table.table, used=False)
+    return _column(name, texts, [0] * len(texts), reader, source_name(table.table), used=False)

@@ -4,22 +4,19 @@ from typing import Any
 
 from pipeline._errors import FieldPath, StudyError, unknown
 from pipeline._validation import keyword
-from pipeline.study._files._csv_table import Column, read_table
+from pipeline.study._files._csv_table import Column, read_once
+from pipeline.study._files._fitted_fields import read_fitted
 from pipeline.study._files._origin import Origin
 from pipeline.study._files._pnml import read_pnml
 from pipeline.study._files._schedule_table import read_schedule
-from pipeline.study._grid._parameters import Cases, Table
+from pipeline.study._grid._parameters import Cases, Table, is_frame
 from pipeline.study._grid._space import TableReader
 from pipeline.study._grid._template import is_expression
 
 
 def table_reader(origin: Origin) -> TableReader:
     def read(name: str, table: Table, used: set[str]) -> dict[str, Column]:
-        key = (table, frozenset(used))
-        if key not in origin.inputs:
-            path = origin.find(table.table, ("parameters", name, "table"))
-            origin.inputs[key] = read_table(path, table, used)
-        return origin.inputs[key]
+        return read_once(table, used, ("parameters", name), origin)
 
     return read
 
@@ -35,7 +32,9 @@ def with_files(data: Any, path: FieldPath, origin: Origin) -> Any:
     kind = keyword(data.get("kind"))
     if kind in ("petri_net", "markov_chain"):
         return _with_net(data, path, origin) if kind == "petri_net" and "file" in data else data
-    if isinstance(data.get("table"), str) and (
+    if kind in ("samples", "sample", "trace", "traces"):
+        return with_files(read_fitted(data, path, origin), path, origin)
+    if (isinstance(data.get("table"), str) or is_frame(data.get("table"))) and (
         path[-1:] in (("servers",), ("profile",)) or {"time", "value"} <= data.keys()
     ):
         return read_schedule(data, path, origin)

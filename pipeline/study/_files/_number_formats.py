@@ -42,7 +42,7 @@ class NumberReader:
             if self.stated is None and self.likely != {written}:
                 raise StudyError(
                     f"{cell!r} may hold a decimal mark or a thousands separator; "
-                    "add decimal: point or decimal: comma beside table"
+                    "add decimal: point or decimal: comma"
                 )
             mark = self.stated or written
         digits = cell.translate(_GROUPING[mark])

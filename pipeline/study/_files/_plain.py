@@ -57,6 +57,9 @@ class _Copier:
                 item if type(item) in _SCALARS else self.copy(item, (*path, index))
                 for index, item in enumerate(value)
             ]
+        if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
+            # As a list, dates and durations would become numbers without their unit.
+            return value
         if hasattr(value, "__array__") and not hasattr(value, "columns"):
             self._count(np.size(value), path)
             items = np.asarray(value).tolist()

@@ -1,4 +1,4 @@
-"""A schedule from two columns of a CSV file."""
+"""A schedule from two columns of a table."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ from pydantic import TypeAdapter
 
 from pipeline._errors import FieldPath, StudyError, under
 from pipeline._validation import Name, validate
-from pipeline.study._files._csv_table import read_table
+from pipeline.study._files._csv_table import read_once
 from pipeline.study._files._origin import Origin
+from pipeline.study._files._typed_tables import source_name
 from pipeline.study._grid._parameters import Table
 from pipeline.study._grid._template import is_expression
 
@@ -31,15 +32,13 @@ def read_schedule(data: dict[str, Any], path: FieldPath, origin: Origin) -> dict
         if is_expression(getattr(given, field)):
             cause = "expected a name; to compare files or columns, make each schedule a case"
             raise StudyError(cause, (*path, field))
-    if given not in origin.inputs:
-        file = origin.find(given.table, (*path, "table"))
-        origin.inputs[given] = read_table(file, given, [given.time, given.value])
+    columns = read_once(given, {given.time, given.value}, path, origin)
     schedule = {key: value for key, value in data.items() if key == "period"}
     for field, name in (("times", given.time), ("values", given.value)):
-        schedule[field] = cells = origin.inputs[given][name].values.tolist()
+        schedule[field] = cells = columns[name].values.tolist()
         for row, cell in enumerate(cells, start=1):
             if not isinstance(cell, int | float):
-                cause = f"row {row} of {name!r} in {given.table} is no number"
+                cause = f"row {row} of {name!r} in {source_name(given.table)} is no number"
                 remedy = (
                     "give times in the model's unit, as 8.5 or 510 for 08:30"
                     if field == "times"

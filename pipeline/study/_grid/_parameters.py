@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WrapValidator, model_validator
 
 from pipeline._errors import StudyError, unknown
 from pipeline._validation import KEYWORD, Integer, Name, Number, Spec
@@ -62,10 +62,19 @@ class Cases(Spec):
     cases: Annotated[dict[Name, Any], Field(min_length=1)]
 
 
-class Table(Spec):
-    """One point for each row of a CSV file, whose path starts at the study's folder."""
+def is_frame(value: Any) -> bool:
+    """Whether this is a pandas DataFrame, told without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "iloc")
 
-    table: Name
+
+FileOrFrame = Annotated[Name, WrapValidator(lambda v, as_name: v if is_frame(v) else as_name(v))]
+
+
+class Table(Spec):
+    """One point for each row of a CSV, Excel or Parquet file, found from the study's folder."""
+
+    table: FileOrFrame
+    sheet: Name | None = None
     encoding: Name | None = None
     decimal: Annotated[Literal["point", "comma"], KEYWORD] | None = None
 
@@ -109,6 +118,8 @@ def _form(value: Any) -> str:
 
 
 def _known_form(value: Any) -> Any:
+    if is_frame(value):
+        return {"table": value}
     if value is None or (isinstance(value, list | dict) and not value):
         raise StudyError("this parameter has no value; give it one")
     if isinstance(value, dict) and "kind" not in value and not _FORMS.keys() & value.keys():

@@ -1,0 +1,1 @@
+"""Fits of logs drawn from known processes."""

@@ -1,0 +1,1 @@
+"""Distributions and arrival streams from observed durations and times."""
