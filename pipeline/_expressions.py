@@ -214,6 +214,13 @@ def evaluate_term(term: Term, values: Values | None = None) -> Any:
         return _closure(term)(values or {})
 
 
+def with_variables(term: Term, others: Mapping[str, Term]) -> Term:
+    """With other terms in place of some variables."""
+    if term.operator == "variable":
+        return others.get(term.detail, term)
+    return term._replace(operands=tuple(with_variables(each, others) for each in term.operands))
+
+
 def _closure(term: Term) -> _Node:
     operator, detail, operands = term
     match operator:

@@ -5,19 +5,15 @@ or if the method knows its `observation` of a single queue.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Literal, NamedTuple
+from collections.abc import Collection
 
 from pipeline._formulas import (
     ABANDONMENT_RATE,
     ADMISSION_RATE,
     COMPLETION_RATES,
     ENTRY_RATES,
-    FLOWS,
     LOSS_RATE,
     OFFERED_RATE,
-    Formula,
     covariance,
     customer_mean,
     little,
@@ -25,78 +21,23 @@ from pipeline._formulas import (
     per_customer,
     variance,
 )
+from pipeline._measure import (
+    NUMBER,
+    PROBABILITY,
+    RATE,
+    SIGNED_NUMBER,
+    SQUARED_TIME,
+    TIME,
+    Measure,
+    Observation,
+    Unit,
+)
 
 # Dimensions whose points the user gives in `at`; the model names those of the others.
 AT_DIMS = ("n", "x", "time", "q")
 LOAD_DERIVATIVE = "_load_derivative"
 # The reward that is 1 from the start of a busy period until level 0 is first reached.
 STILL_BUSY = "still busy"
-
-
-class Observation(NamedTuple):
-    """A statistic of a single queue, over all time or over its arrivals or departures.
-
-    The number at an arrival is what its batch finds, and the wait over time is the virtual wait.
-    An offer is an arrival, let in or not. What cannot happen at such a queue is `nothing`.
-    """
-
-    quantity: Literal["number", "wait", "sojourn", "busy_share", "completions", "loss", "nothing"]
-    epoch: Literal["time", "arrival", "departure", "offer"]
-    statistic: Literal[
-        "mean", "variance", "second_moment", "p_zero", "pmf", "tail", "cdf", "quantile"
-    ]
-
-
-class Unit(NamedTuple):
-    """The power of time that a value is measured in, and the range that it must lie in."""
-
-    time_power: int = 0
-    lowest: float = 0.0
-    highest: float = math.inf
-
-
-PROBABILITY = Unit(highest=1.0)
-NUMBER = Unit()
-SIGNED_NUMBER = Unit(lowest=-math.inf)
-TIME = Unit(1)
-SQUARED_TIME = Unit(2)
-RATE = Unit(-1)
-
-
-@dataclass(frozen=True)
-class Measure:
-    """With the dimension `time` it is transient, and otherwise one of the steady state.
-
-    `trend` is 1 if it cannot fall along its last dimension, and -1 if it cannot rise.
-    """
-
-    long_name: str
-    unit: Unit
-    dims: tuple[str, ...] = ()
-    formula: Formula | None = field(default=None, compare=False)
-    observation: Observation | None = field(default=None, compare=False)
-    trend: int = 0
-    is_derivative: bool = False
-
-    @property
-    def transient(self) -> bool:
-        return "time" in self.dims
-
-    @cached_property
-    def rewards(self) -> frozenset[str] | None:
-        """Those that a model's chain must offer; None if no chain gives the measure."""
-        return None if self.formula is None else frozenset(self.formula.rewards())
-
-    @property
-    def mean_of(self) -> str | None:
-        """The reward whose plain mean this is, if it is one."""
-        reward = self.formula.inputs[0] if self.formula and self.formula.inputs else ""
-        return reward if self.formula == mean(reward) and reward not in FLOWS else None
-
-    def by_load(self) -> "Measure":
-        long_name = f"derivative by load of the {self.long_name}"
-        unit = Unit(self.unit.time_power, -math.inf)
-        return replace(self, long_name=long_name, unit=unit, trend=0, is_derivative=True)
 
 
 MEASURES = {
@@ -394,3 +335,27 @@ MEASURES = {
         "mean number of tokens at the time", NUMBER, ("time", "place"), formula=mean("tokens_mean")
     ),
 }
+PASSAGE_MEASURES = {
+    "passage_mean": Measure(
+        "mean time until the target", Unit(1, can_be_infinite=True), passage="mean"
+    ),
+    "passage_probability": Measure(
+        "probability of ever reaching the target", PROBABILITY, passage="probability"
+    ),
+    "passage_cdf": Measure(
+        "probability of having reached the target", PROBABILITY, ("time",), trend=1, passage="cdf"
+    ),
+}
+
+
+def reward_measures(names: Collection[str]) -> dict[str, Measure]:
+    """Those of a user's rewards. A reward keeps its name where another's measure has the same."""
+    measures = {name: Measure(f"mean of {name}", SIGNED_NUMBER, (), mean(name)) for name in names}
+    for name in names:
+        long_name, over_time = f"mean of {name} at the time", Unit(1, -math.inf)
+        measures[f"transient_{name}"] = Measure(long_name, SIGNED_NUMBER, ("time",), mean(name))
+        integral = Measure(
+            f"integral of {name} up to the time", over_time, ("time",), integral_of=name
+        )
+        measures.setdefault(f"cumulative_{name}", integral)
+    return measures

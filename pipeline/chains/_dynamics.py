@@ -66,9 +66,6 @@ class Dynamics(ABC):
     defaults assume nothing.
     """
 
-    # Whether a level has the same cells however many levels are asked for.
-    has_fixed_levels = True
-
     @abstractmethod
     def cells_to_level(self, level: int) -> np.ndarray:
         """All cells up to this level, by rising level, in a sequence that more levels extend.

@@ -23,7 +23,10 @@ class Piece(NamedTuple):
 
 
 class Course(ABC):
-    """A timeline on a finite set of states. `start` is over those of the first piece."""
+    """A timeline on a finite set of states. `start` is over those of the first piece.
+
+    It has one more entry, for the probability of starting outside them.
+    """
 
     start: np.ndarray
 
@@ -37,9 +40,15 @@ class Course(ABC):
 
 
 class Timeline(ABC):
-    """Its rewards are not negative. Arrivals run `scale` times as fast, and schedules do not."""
+    """Arrivals run `scale` times as fast, and schedules do not."""
 
     rewards: Set[str]
+    growth: float  # the factor from one truncation's level to the next
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the last `ceiling` was sure."""
+        return True
 
     @abstractmethod
     def first_level(self, scale: float) -> int:
@@ -50,5 +59,5 @@ class Timeline(ABC):
         """Truncated at this level. Raises `TooLarge`, at the latest after so many seconds."""
 
     @abstractmethod
-    def most_customers(self, level: int, scale: float, horizon: float) -> float:
-        """A bound on the mean number present up to `horizon`, on paths that pass this level."""
+    def ceiling(self, name: str, level: int, scale: float, horizon: float) -> float:
+        """A bound on a reward's mean size up to `horizon`, on paths that leave the last course."""

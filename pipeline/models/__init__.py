@@ -26,6 +26,7 @@ from pipeline.models._components._distributions import (
     Uniform,
     Weibull,
 )
+from pipeline.models._components._net_transition import NetTransition
 from pipeline.models._components._routing import Cycle, RoutingTable, Series
 from pipeline.models._components._schedule import Schedule
 from pipeline.models._components._station import MSP, Station
@@ -34,7 +35,7 @@ from pipeline.models._kinds._coupled_processors import CoupledProcessors
 from pipeline.models._kinds._fork_join import ForkJoin
 from pipeline.models._kinds._markov_chain import ChainTransition, MarkovChain, Variable
 from pipeline.models._kinds._network import Network
-from pipeline.models._kinds._petri_net import NetTransition, PetriNet
+from pipeline.models._kinds._petri_net import PetriNet
 from pipeline.models._kinds._polling import Bernoulli, Limited, PolledQueue, Polling
 from pipeline.models._kinds._queue import Queue
 from pipeline.models._kinds._shortest_queue import ShortestQueue

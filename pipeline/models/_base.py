@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from pipeline._errors import StudyError, under, unknown
-from pipeline._measures import MEASURES, Measure
+from pipeline._measure import Measure
+from pipeline._measures import MEASURES
 from pipeline._validation import Integer, Name, Positive, Spec
 from pipeline.chains._dynamics import Dynamics
+from pipeline.chains._passage import Passage
 from pipeline.chains._timeline import Timeline
 from pipeline.models._components._arrivals import STREAM_FIELDS
 from pipeline.models._components._single_queue import SingleQueue
@@ -67,6 +69,13 @@ class ModelBase(Spec):
 
     def _timeline(self) -> Timeline | None:
         return None
+
+    def _passage(self) -> Passage | None:
+        return None
+
+    def _has_fixed_levels(self) -> bool:
+        """Whether each level has the same cells however many are asked for, and all take time."""
+        return True
 
     def _has_load(self) -> bool:
         return self._HAS_ARRIVALS

@@ -111,3 +111,7 @@ FOR_POLLING: AllowLists = {
 }
 # What else is known of a chain given by rules comes from exploring it.
 FOR_RULES: AllowLists = {Shortcut.CHAIN: NO_OPTIONS, Shortcut.SIMULATION: NO_OPTIONS}
+FOR_NETS: AllowLists = {
+    Shortcut.CHAIN: frozenset({"capacities", "guard", "weight", "priority"}),
+    Shortcut.SIMULATION: frozenset({"capacities", "guard", "weight", "priority", "time"}),
+}

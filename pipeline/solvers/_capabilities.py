@@ -3,7 +3,8 @@
 import numpy as np
 
 from pipeline._errors import StudyError, unknown
-from pipeline._measures import AT_DIMS, LOAD_DERIVATIVE, MEASURES, Measure
+from pipeline._measure import Measure
+from pipeline._measures import AT_DIMS, LOAD_DERIVATIVE, MEASURES, PASSAGE_MEASURES
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._registry import methods_for
@@ -85,6 +86,8 @@ def _unsupported(model: Model, choice: str, name: str, index: int) -> StudyError
         return StudyError(
             f"{cause}; the sensitivity reducer gives derivatives by any parameter", path
         )
+    if base in PASSAGE_MEASURES:
+        return StudyError(f"{base} needs a net or a chain with a target; add one", path)
     if base not in MEASURES:
         return StudyError(unknown("measure", base, available), path)
     cause, needed = f"this {model.kind} model does not support {base}", MEASURES[base].rewards

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.chains._dynamics import Balance
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Request
@@ -55,7 +55,7 @@ class Consistency:
             self._balances = [b for b in problem.dynamics.balances() if b.weights.keys() <= asked]
 
     def _range(self, measure: Measure) -> tuple[np.ndarray | float, np.ndarray | float]:
-        _, lowest, highest = measure.unit
+        lowest, highest = measure.unit.lowest, measure.unit.highest
         if self._problem is None or measure.mean_of is None or measure.is_derivative:
             return lowest, highest
         low, high = self._problem.dynamics.reward_range(measure.mean_of)

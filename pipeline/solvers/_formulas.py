@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from pipeline._formulas import FLOWS, Formula, mean
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._problem import Problem
 
 _COMPLEX_STEP = 1e-100

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline._status import Evidence
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._problem import Problem

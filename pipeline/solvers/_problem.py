@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline._measures import LOAD_DERIVATIVE, Measure
+from pipeline._measure import Measure
+from pipeline._measures import LOAD_DERIVATIVE
 from pipeline.chains._dynamics import Dynamics, Stability, Verdict
 from pipeline.chains._timeline import Timeline
 from pipeline.solvers._request import Curve

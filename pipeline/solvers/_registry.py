@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 # What `solver.method` may be.
 Choice = Literal["auto", "departure_reduction", "psa", "matrix_analytic", "direct", "simulation"]
 # These give measures that no other method does, so they serve with any exact one.
-_WITH_EVERY_EXACT_CHOICE = ("uniformization", "piecewise")
+_WITH_EVERY_EXACT_CHOICE = ("uniformization", "piecewise", "passage")
 _ONLY_WITH_AUTO = ("closed_form",)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._measures import NUMBER, Measure
+from pipeline._measure import NUMBER, Measure
 from pipeline.chains._dynamics import STABLE, Stability, TooLarge, Verdict
 from pipeline.chains._saturation import Saturation
 from pipeline.solvers._budget import Budget

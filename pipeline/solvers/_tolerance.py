@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Request
 
@@ -22,17 +22,20 @@ class Tolerance:
     relative: float
     relative_down_to: float
     units: Mapping[str, float]  # by measure
+    can_be_infinite: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, problem: Problem, request: Request, for_any_unit: bool = False) -> "Tolerance":
         """With `for_any_unit` it is strict enough for every single queue."""
-        units = {}
+        units, infinite = {}, set()
         for name in request.measures:
             measure = problem.measure(name)
             units[name] = (
                 float(not measure.unit.time_power) if for_any_unit else _unit(problem, measure)
             )
-        return cls(request.solver.tolerance, request.solver.relative_down_to, units)
+            infinite |= {name} if measure.unit.can_be_infinite else set()
+        solver = request.solver
+        return cls(solver.tolerance, solver.relative_down_to, units, frozenset(infinite))
 
     def floor(self, name: str) -> float:
         return max(self.relative_down_to * min(self.units[name], 1.0), _LEAST_FLOOR)
@@ -44,6 +47,11 @@ class Tolerance:
         self, values: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]
     ) -> np.ndarray:
         """For each point, the largest ratio of an error to what is allowed."""
+        if self.can_be_infinite:
+            values = {
+                k: np.minimum(v, 1e308) if k in self.can_be_infinite else v
+                for k, v in values.items()
+            }
         ratios = [
             (errors[name] / self.allowed(name, value) + 0 * value).reshape(len(value), -1)
             for name, value in values.items()
@@ -61,5 +69,6 @@ class Tolerance:
 
 def _unit(problem: Problem, measure: Measure) -> float:
     if power := measure.unit.time_power:
-        return float(np.float64(problem.dynamics.time_unit()) ** power)
+        size = problem.dynamics.reward_unit(measure.integral_of) if measure.integral_of else 1.0
+        return size * float(np.float64(problem.dynamics.time_unit()) ** power)
     return 1.0 if measure.mean_of is None else problem.dynamics.reward_unit(measure.mean_of)

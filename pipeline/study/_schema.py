@@ -52,10 +52,14 @@ def _allow_files(definitions: Schema) -> None:
 
     So may a schedule.
     """
-    path = {"type": "string", "description": "A PNML file."}
-    definitions["PetriNet"]["properties"]["file"] = path
+    definitions["PetriNet"]["properties"] |= {
+        "file": {"type": "string", "description": "A PNML file, or a GreatSPN project."},
+        "net": {"type": ["string", "integer"], "description": "Which of the file's nets."},
+        "constants": {"type": "object", "description": "Values for the file's parameters."},
+        "saved_by": {"enum": ["prom", "pm4py"]},
+        "default_rate": {"type": ["number", "string"]},
+    }
     definitions["PetriNet"]["required"] = ["kind"]
-    del definitions["NetTransition"]["required"]
     schedule = definitions["Schedule"]
     schedule["properties"] |= {name: {"type": ["string", "integer"]} for name in TABLE_FIELDS}
     del schedule["required"]

@@ -145,7 +145,7 @@ def study(tmp_path):
     def with_net(text, fields="", parameters=""):
         (tmp_path / "net.pnml").write_text(text)
         (tmp_path / "study.yaml").write_text(
-            f"model: {{kind: petri_net, file: net.pnml, {fields}}}\n"
+            f"model: {{kind: petri_net, file: net.pnml, saved_by: pm4py, {fields}}}\n"
             f"measures: [tokens_mean]\nparameters: {{{parameters}}}\n"
         )
         return tmp_path / "study.yaml"
@@ -163,7 +163,10 @@ def test_a_pnml_file_is_solved_and_its_content_is_in_the_basis(study):
     sweep = sweep_of(file)
     assert sweep.own_coords["place"].tolist() == ["up", "down"]
     assert solve_all(sweep).values["tokens_mean"][0] == pytest.approx(mean_up(4, 3))
-    alone = pipeline.solve({"kind": "petri_net", "file": file.parent / "net.pnml"}, "tokens_mean")
+    with pytest.warns(UserWarning, match="'mend' is taken for a rate.*saved_by: prom"):
+        alone = pipeline.solve(
+            {"kind": "petri_net", "file": file.parent / "net.pnml"}, "tokens_mean"
+        )
     assert alone.tokens_mean.sel(place="up") == pytest.approx(mean_up(4, 3))
     assert sweep_of(study(PNML.replace(" 4 ", "5"))).basis != sweep.basis
 
@@ -186,9 +189,12 @@ def test_a_study_varies_the_tokens_and_rates_of_a_file(study):
         ('target="again"', 'target="fail"', "join a place and a transition"),
         ('id="down"', 'id="p1"', "id of its own"),
         ("inhibitor", "reset", "'reset' is not read"),
-        ("EXPONENTIAL", "IMMEDIATE", "exponentially timed"),
-        ("<rate>", "<timed><value>false</value></timed><rate>", "exponentially timed"),
-        ("<rate><value>1.0</value></rate>", "", "fail.rate: this field is required"),
+        ("EXPONENTIAL", "NORMAL", "at 'mend' a normal time is not read"),
+        ("<rate><value>1.0</value></rate>", "", "no rate for 'fail'"),
+        (">1.0<", ">cap(up)<", "'cap' in 'cap(up)' is not understood"),
+        (">1.0<", ">$k<", "not understood"),
+        ("<text>2</text>", "<text>#(p1)</text>", "depends on the marking"),
+        ("Default,0", "Default,0,Red,1", "coloured"),
         (" 4 ", "four", "whole number"),
         ("<name>", "<hlinitialMarking/><name>", "coloured"),
     ],

@@ -89,8 +89,15 @@ class _Compiler:
         self.code: list[tuple[int, ...]] = []
         self.registers = [0.0] * len(names)
         self.known: dict[tuple, int] = {("variable", name): at for at, name in enumerate(names)}
+        # By identity, as rules share large terms. Each is kept, so that no other takes its id.
+        self._done: dict[int, tuple[Term, int]] = {}
 
     def register(self, term: Term) -> int:
+        if id(term) not in self._done:
+            self._done[id(term)] = term, self._compile(term)
+        return self._done[id(term)][1]
+
+    def _compile(self, term: Term) -> int:
         operator, detail, operands = term
         if operator == "variable":
             return self.known[operator, detail]

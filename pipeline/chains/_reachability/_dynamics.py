@@ -72,7 +72,7 @@ class ReachableDynamics(Dynamics):
             yield Move(target[:, None] - cells, rate)
 
     def reward(self, name: str, cells: np.ndarray, at: Mapping[str, np.ndarray]) -> Reward:
-        if name != "firing_rate":
+        if name in self.rewards:
             return Mean(self.rewards[name](self.graph.states[cells[:, 0]]))
         if len(cells) * self.transitions > MAX_NUMBERS:
             raise TooLarge(f"it has too many states for {self.transitions:,} firing rates")
@@ -96,7 +96,7 @@ class ReachableDynamics(Dynamics):
         return float(1 / np.median(rates)) if len(rates) else 1.0
 
     def reward_unit(self, name: str) -> float:
-        if name == "firing_rate":
+        if name not in self.rewards:
             return 1.0
         return float(np.abs(self.rewards[name](self._near_start.states)).max()) or 1.0
 

@@ -1,6 +1,7 @@
 """The states that a chain can reach, found breadth first, whatever describes its moves."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,6 +81,9 @@ class Rules(ABC):
     # The least and the greatest value of each variable, as two rows.
     bounds: np.ndarray
     program: Program | None = None
+    # Which states take no time. Their rates are then mere weights.
+    is_vanishing: Callable[[np.ndarray], np.ndarray] | None = None
+    transitions: tuple[str, ...] = ()
 
     @property
     def open_bounds(self) -> np.ndarray:

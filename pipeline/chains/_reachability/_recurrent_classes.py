@@ -14,6 +14,7 @@ def recurrent_state(graph: Graph, rules: Rules) -> int:
     labels, closed = closed_classes(graph.links())
     closed = closed[closed < graph.expanded]
     sizes = np.bincount(labels)
+    refuse_timeless_traps(graph, rules)
     if (dead := closed[np.diff(graph.start)[closed] == 0]).size:
         raise deadlock(rules, graph.states[dead])
     if len(closed) > 1:
@@ -30,6 +31,24 @@ def recurrent_state(graph: Graph, rules: Rules) -> int:
         return int(closed[0])
     largest = np.flatnonzero(labels == labels[sizes[labels].argmax()])
     return int(largest[abs(graph.states[largest]).sum(axis=1).argmin()])
+
+
+def refuse_timeless_traps(graph: Graph, rules: Rules) -> None:
+    """A closed class of vanishing states is never left, and takes no time."""
+    if rules.is_vanishing is None:
+        return
+    labels, closed = closed_classes(graph.links())
+    is_timed = rules.is_vanishing(graph.states) == 0
+    closed = closed[closed < graph.expanded]
+    for state in closed[np.diff(graph.start)[closed] > 0].tolist():
+        if not is_timed[is_inside := labels == labels[state]].any():
+            fired = np.unique(graph.label[is_inside[graph.source]]).tolist()
+            names = _some([repr(rules.transitions[label]) for label in fired[:5]], len(fired))
+            raise StudyError(
+                f"timeless trap: from {rules.describe(graph.states[state])} the immediate {names} "
+                "fire for ever; give one of them a rate, or a way out",
+                ["model", "transitions"],
+            )
 
 
 def deadlock(rules: Rules, states: np.ndarray) -> StudyError:

@@ -8,22 +8,26 @@ import numpy as np
 
 from pipeline._errors import StudyError
 from pipeline._expressions import Term, evaluate_term
-from pipeline.chains._reachability._bytecode import Program, Rule, compile_rules
+from pipeline.chains._reachability._bytecode import Program, Rule, apply, compile_rules, constant
 from pipeline.chains._reachability._enclosure import Interval, enclose
 from pipeline.chains._reachability._function_rules import FarCalls, call, state_type
 from pipeline.chains._reachability._graph import Rules
 
 
 class StateValues:
-    """A number in each state, or with a list of terms a row of them. `path` is its field."""
+    """A number in each state, or with a list of terms a row of them. `path` is its field.
+
+    Terms count only `where` that term is 1, and are 0 where it is 0.
+    """
 
     def __init__(
         self,
         given: Term | list[Term] | Callable[[Any], Any],
         rules: Rules,
         path: Sequence[str] = (),
+        where: Term | None = None,
     ) -> None:
-        self._rules, self._path = rules, list(path)
+        self._rules, self._path, self._where = rules, list(path), where
         self._is_row = isinstance(given, list)
         self._terms = (
             given if isinstance(given, list) else [given] if isinstance(given, Term) else []
@@ -35,9 +39,9 @@ class StateValues:
     def program(self) -> Program | None:
         """Its `rate` registers hold the values. None for a function."""
         bounds = dict(zip(self._rules.names, self._rules.bounds.T.tolist(), strict=True))
-        return (
-            compile_rules([Rule(term, {}) for term in self._terms], bounds) if self._terms else None
-        )
+        where = self._where
+        terms = [t if where is None else apply("If", where, t, constant(0)) for t in self._terms]
+        return compile_rules([Rule(term, {}) for term in terms], bounds) if terms else None
 
     def __call__(self, states: np.ndarray, whole: bool = False) -> np.ndarray:
         """In reachable states, where a missing value is a fault of the model."""
@@ -65,6 +69,8 @@ class StateValues:
         values = np.empty((len(self._terms), len(states)))
         for row, term in zip(values, self._terms, strict=True):
             row[:] = evaluate_term(term, columns)
+        if self._where is not None:
+            values[:, np.broadcast_to(evaluate_term(self._where, columns), len(states)) == 0] = 0
         return values.T
 
     def ranges(self, low: np.ndarray, high: np.ndarray) -> Interval:

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from pipeline._formulas import ADMISSION_RATE, Formula, little, proportional_to_scale
-from pipeline._measures import MEASURES, Measure
+from pipeline._measure import Measure
+from pipeline._measures import MEASURES
 from pipeline.chains._reward_types import Mean, Reward
 from pipeline.models._base import StationsModel
 from pipeline.models._components._mmap import directed

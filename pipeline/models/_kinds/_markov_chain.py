@@ -1,19 +1,17 @@
 """The user's own Markov chain, from expressions or from a Python function."""
 
-import functools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from pipeline._errors import FieldPath, StudyError, under, unknown
 from pipeline._expressions import NAME, RESERVED, parse_expression
-from pipeline._formulas import mean
-from pipeline._measures import MEASURES, SIGNED_NUMBER, Measure
+from pipeline._measure import Measure
+from pipeline._measures import MEASURES, PASSAGE_MEASURES, reward_measures
 from pipeline._validation import Integer, Name, Spec
-from pipeline.chains._dynamics import Dynamics
 from pipeline.chains._reachability._bytecode import (
     LARGEST,
     ConstantScales,
@@ -22,24 +20,17 @@ from pipeline.chains._reachability._bytecode import (
     constant,
     variable,
 )
-from pipeline.models._base import ModelBase
 from pipeline.models._components._expression_fields import (
     Expression,
     as_expression,
     check_expression,
     constant_scales,
 )
+from pipeline.models._rules import DEADLOCK, MAX_REWARDS, Description, RulesModel, check_reward_name
 from pipeline.models._shortcuts import FOR_RULES
-
-if TYPE_CHECKING:
-    from pipeline.chains._reachability._graph import Rules
 
 MAX_VARIABLES = 100
 MAX_TRANSITIONS = 500
-MAX_REWARDS = 100
-_TAKEN = re.compile(
-    r"status|method|message|time|transition|firing_rate|(__|transient_).*|.*_(error|load_derivative)"
-)
 
 StateFunction = Callable[[Any], Any]
 
@@ -137,15 +128,16 @@ _Transitions = Annotated[
 ]
 
 
-class MarkovChain(ModelBase):
+class MarkovChain(RulesModel):
     """A continuous-time chain on whole-number `variables`. Each of its `rewards` is a measure.
 
     It moves by `transitions` or by `moves`, a function from a state to pairs of a next state and
-    a rate. `stable` vouches for an unbounded chain's steady state.
+    a rate. `stable` vouches for an unbounded chain's steady state. The passage measures are of
+    the time until `target` first holds.
     """
 
     _PLAIN_FIELDS = frozenset(
-        {"kind", "variables", "transitions", "moves", "rewards", "level", "stable"}
+        {"kind", "variables", "transitions", "moves", "rewards", "level", "stable", "target"}
         | {"initial", "min", "max", "guard", "rate", "change", "set"}
     )
     _ALLOW_LISTS = FOR_RULES
@@ -157,19 +149,20 @@ class MarkovChain(ModelBase):
     rewards: dict[Name, _OfState] = Field(default_factory=dict, max_length=MAX_REWARDS)
     level: _OfState | None = None
     stable: bool | None = None
+    target: _OfState | None = None
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if bool(self.transitions) == (self.moves is not None):
             raise StudyError("give either transitions or, in Python, the function moves")
+        if callable(self.target) and self.transitions:
+            raise StudyError("with transitions, give an expression and not a function", ["target"])
         for name in self.variables:
             if not re.fullmatch(NAME, name) or name.lower() in RESERVED:
                 cause = "expressions cannot use this name; choose one of letters, digits and _"
                 raise StudyError(cause, ["variables", name])
         for name in self.rewards:
-            if not re.fullmatch(NAME, name) or _TAKEN.fullmatch(name) or len(name) > 80:
-                cause = "results cannot use this name; choose another, of letters, digits and _"
-                raise StudyError(cause, ["rewards", name])
+            check_reward_name(name)
         return self
 
     @model_validator(mode="after")
@@ -177,7 +170,7 @@ class MarkovChain(ModelBase):
         expressions: dict[FieldPath, Any] = {
             ("rewards", k): text for k, text in self.rewards.items()
         }
-        expressions["level",] = self.level
+        expressions |= {("level",): self.level, ("target",): self.target}
         for name, transition in self.transitions.items():
             for path, text in transition._expressions():
                 expressions["transitions", name, *path] = text
@@ -187,7 +180,10 @@ class MarkovChain(ModelBase):
         for path, text in expressions.items():
             try:
                 if isinstance(text, str):
-                    check_expression(text, self.variables)
+                    check_expression(
+                        text,
+                        [*self.variables, *[DEADLOCK] * (path == ("target",) and not self.moves)],
+                    )
             except StudyError as error:
                 raise under(path, error) from None
         return self
@@ -202,13 +198,10 @@ class MarkovChain(ModelBase):
         return {*self.rewards, "firing_rate"}
 
     def _measures(self) -> dict[str, Measure]:
-        measures = {
-            name: Measure(f"mean of {name}", SIGNED_NUMBER, (), mean(name)) for name in self.rewards
-        }
-        for name in self.rewards:
-            long_name = f"mean of {name} at the time"
-            measures[f"transient_{name}"] = Measure(long_name, SIGNED_NUMBER, ("time",), mean(name))
-        return measures | ({"firing_rate": MEASURES["firing_rate"]} if self.transitions else {})
+        firings = {"firing_rate": MEASURES["firing_rate"]} if self.transitions else {}
+        passages = {} if self.target is None else PASSAGE_MEASURES
+        own = reward_measures(self.rewards)
+        return own | firings | {name: each for name, each in passages.items() if name not in own}
 
     def _constant_scales(self) -> ConstantScales:
         stated = max(abs(value or 0) for v in self.variables.values() for value in (v.min, v.max))
@@ -218,29 +211,17 @@ class MarkovChain(ModelBase):
         found = constant_scales(term for r in rules for term in (r.rate, *r.updates.values()))
         return found._replace(gradual=max(found.gradual, stated))
 
-    def _rules(self) -> "Rules":
-        from pipeline.chains._reachability._compiled_rules import CompiledRules
-        from pipeline.chains._reachability._function_rules import FunctionRules
+    def _description(self) -> Description:
+        def term(given: str | StateFunction | None) -> Any:
+            return parse_expression(given).term if isinstance(given, str) else given
 
-        initial = {name: spec.initial for name, spec in self.variables.items()}
-        bounds = {name: spec._bounds() for name, spec in self.variables.items()}
-        if self.moves is not None:
-            return FunctionRules(self.moves, initial, bounds, self._constant_scales())
-        rules = {name: transition._rule() for name, transition in self.transitions.items()}
-        return CompiledRules(rules, initial, bounds, self._constant_scales())
-
-    def _dynamics(self) -> Dynamics:
-        from pipeline.chains._reachability._state_values import StateValues
-        from pipeline.chains._reachability._steady_state import RecurrentDynamics
-
-        rules = self._rules()
-
-        def values(given: str | StateFunction, *path: str) -> StateValues:
-            term = parse_expression(given).term if isinstance(given, str) else given
-            return StateValues(term, rules, path)
-
-        rewards = {name: values(given, "rewards", name) for name, given in self.rewards.items()}
-        level = None
-        if self.level is not None:
-            level = functools.partial(values(self.level, "level"), whole=True)
-        return RecurrentDynamics(rules, rewards, len(self.transitions), self.stable, level)
+        return Description(
+            self.moves or {name: each._rule() for name, each in self.transitions.items()},
+            {name: spec.initial for name, spec in self.variables.items()},
+            {name: spec._bounds() for name, spec in self.variables.items()},
+            self._constant_scales(),
+            {name: term(given) for name, given in self.rewards.items()},
+            self.stable,
+            target=term(self.target),
+            level=term(self.level),
+        )

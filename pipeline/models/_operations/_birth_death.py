@@ -60,7 +60,7 @@ class _BirthDeathCourse(Course):
         self._rates = scale * np.array([source.process.queue_rates[0] for source in layout.sources])
         self._mu = 1 / layout.means[0, 0]
         self._theta = 0.0 if patience is None else 1 / patience.moment(1)
-        self.start, self._servers = 1.0 * (self._numbers == layout.initial[0, 0]), 0
+        self.start, self._servers = 1.0 * (np.arange(level + 2) == layout.initial[0, 0]), 0
 
     def _deaths(self, servers: int) -> np.ndarray:
         busy = np.minimum(self._numbers, servers)

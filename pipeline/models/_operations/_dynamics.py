@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 class OperationsDynamics(Dynamics):
     """With `endless` or `absent` stations it is the chain that saturating queues induces."""
 
-    has_fixed_levels = False
-
     def __init__(
         self, layout: Layout, endless: Collection[int] = (), absent: Collection[int] = ()
     ) -> None:

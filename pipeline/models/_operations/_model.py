@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pipeline._errors import StudyError
-from pipeline._measures import MEASURES, Measure
+from pipeline._measure import Measure
+from pipeline._measures import MEASURES
 from pipeline._validation import Name, Spec
 from pipeline.chains._dynamics import Dynamics
 from pipeline.chains._timeline import Timeline
@@ -67,6 +68,9 @@ class OperationsModel(OpenModel):
 
     def _layout(self) -> Layout:
         return Layout.of(self)
+
+    def _has_fixed_levels(self) -> bool:
+        return self._is_open_and_ordinary
 
     def _has_load(self) -> bool:
         return self._is_open_and_ordinary or self._layout().without_load is None

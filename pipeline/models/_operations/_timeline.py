@@ -49,14 +49,16 @@ class LayoutTimeline(Timeline):
     """Its level is the number of open customers."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+        self.layout, self.growth = layout, 1 + 1 / len(layout.names)
 
     def first_level(self, scale: float) -> int:
         layout = self.layout
         busy = np.minimum(peak_rate(layout, scale) * layout.means.max(axis=0), layout.servers).sum()
         return int(layout.initial[layout.populations == 0].sum() + busy + 6 * busy**0.5 + 8)
 
-    def most_customers(self, level: int, scale: float, horizon: float) -> float:
+    def ceiling(self, name: str, level: int, scale: float, horizon: float) -> float:
+        if not name.endswith("_mean"):
+            return 1.0
         layout = self.layout
         batches = (sum(counts) for each in layout.sources for counts, _ in each.process.batches)
         at_once = max(batches, default=layout.stations[layout.entrances[0]]._batch_sizes[1])
@@ -104,7 +106,9 @@ class _ListedCourse(Course):
         self._all = graph.within(is_open / level, seconds)
         self._states = self._of_shift(0)
         first, chances = graph.start
-        self.start = np.bincount(graph.places_in(self._states)[first], chances, len(self._states))
+        self.start = np.bincount(
+            graph.places_in(self._states)[first], chances, len(self._states) + 1
+        )
 
     def _shift_changes(self, rows: np.ndarray) -> list[Paths]:
         parts, stations = [], self._transitions.layout.stations

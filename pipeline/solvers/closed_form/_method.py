@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from pipeline._measures import MEASURES, Measure
+from pipeline._measure import Measure
+from pipeline._measures import MEASURES
 from pipeline.models._operations._layout import Layout
 from pipeline.models._shortcuts import Shortcut
 from pipeline.solvers._budget import Budget

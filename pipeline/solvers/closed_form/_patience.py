@@ -8,7 +8,7 @@ from scipy import special
 
 from pipeline.models._components import _distributions as times
 from pipeline.models._components._station import Time
-from pipeline.solvers.closed_form._exponentials import exponentials
+from pipeline.solvers._exponentials import exponentials
 
 
 class Survival(NamedTuple):

@@ -13,9 +13,9 @@ import numpy as np
 from pipeline._status import Evidence
 from pipeline.models._operations._layout import Layout
 from pipeline.solvers._budget import Budget
+from pipeline.solvers._exponentials import exponentials
 from pipeline.solvers._method import Measured
 from pipeline.solvers._request import Request
-from pipeline.solvers.closed_form._exponentials import exponentials
 from pipeline.solvers.closed_form._formula import EPSILON, Formulas, spare_share
 from pipeline.solvers.closed_form._product_form import has_product_form
 from pipeline.solvers.closed_form._quantiles import quantiles

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.chains._dynamics import Stability, TooLarge
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._formulas import Measuring

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Attempt, Estimate, Finding, Method, Obstacle, Rank, each_point
 from pipeline.solvers._problem import Problem

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline._measures import AT_DIMS, Measure, Observation
+from pipeline._measure import Measure, Observation
+from pipeline._measures import AT_DIMS
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.matrix_analytic._laplace._inversion import Inversion, Wait

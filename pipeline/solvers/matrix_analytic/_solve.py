@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from pipeline._measures import LOAD_DERIVATIVE, Measure
+from pipeline._measure import Measure
+from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Evidence
 from pipeline.models._components._distributions import Gamma, Lognormal, Uniform, Weibull
 from pipeline.models._components._mmap import ArrivalProcess

@@ -1,6 +1,6 @@
 """Which statistics of a single queue the matrix-analytic method knows."""
 
-from pipeline._measures import Observation
+from pipeline._measure import Observation
 from pipeline.models._components._station import MSP, Station
 
 METHOD_NAME = "matrix_analytic"

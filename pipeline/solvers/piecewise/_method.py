@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Attempt, Estimate, Finding, PointMethod, Rank
 from pipeline.solvers._problem import Problem
 from pipeline.solvers._request import Cost, Request
+from pipeline.solvers._tolerance import Tolerance
 
 
 class PiecewiseUniformization(PointMethod):
@@ -15,7 +16,8 @@ class PiecewiseUniformization(PointMethod):
     def refusal(self, problem: Problem, measure: Measure) -> str | None:
         if not measure.transient or measure.is_derivative:
             return "it gives only values at given times"
-        if problem.timeline is None or measure.mean_of not in problem.timeline.rewards:
+        reward = measure.mean_of or measure.integral_of
+        if reward is None or problem.timeline is None or reward not in problem.timeline.rewards:
             return "the model's chain has no reward for it"
         return None
 
@@ -28,9 +30,17 @@ class PiecewiseUniformization(PointMethod):
     def solve_point(
         self, problem: Problem, scale: float, point: int, request: Request, budget: Budget
     ) -> Iterator[Finding]:
-        from pipeline.solvers.piecewise._solve import solve_timeline
+        from pipeline.solvers.piecewise._solve import Wanted, solve_timeline
 
-        for measured in solve_timeline(problem, scale, request, budget):
+        assert problem.timeline is not None
+        measures, tolerance = map(problem.measure, request.measures), Tolerance.of(problem, request)
+        wanted = {
+            name: Wanted(str(each.mean_of or each.integral_of), each.integral_of is not None)
+            for name, each in zip(request.measures, measures, strict=True)
+        }
+        for measured in solve_timeline(
+            problem.timeline, wanted, scale, request.at, tolerance, budget
+        ):
             yield Estimate.of_point(point, measured, self.name)
 
 

@@ -6,7 +6,8 @@ Ingolfsson and others, "A Survey and Experimental Comparison of Service-Level-Ap
 for Nonstationary M(t)/M/s(t) Queueing Systems with Exhaustive Discipline", 2007.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +15,11 @@ from scipy import sparse
 from pipeline._jit import kernel
 from pipeline._poisson import poisson_pmf, poisson_range
 from pipeline._status import Evidence
-from pipeline.chains._timeline import Course, Piece
+from pipeline.chains._timeline import Course, Piece, Timeline
 from pipeline.solvers._budget import Budget
+from pipeline.solvers._exponentials import exponentials
 from pipeline.solvers._method import Measured
-from pipeline.solvers._problem import Problem
-from pipeline.solvers._request import Request, Unsolvable
+from pipeline.solvers._request import Unsolvable
 from pipeline.solvers._tolerance import Tolerance
 
 _ROUNDING = 2 * np.finfo(float).eps
@@ -30,60 +31,81 @@ _BYTES_A_RATE = 100
 # Of a reward that is itself a Poisson sum.
 _REWARD_ERROR = 1e-12
 _IN_VAIN = 0.01
+_FEW_STATES = 300
+
+
+class Wanted(NamedTuple):
+    reward: str
+    is_integral: bool = False
 
 
 def solve_timeline(
-    problem: Problem, scale: float, request: Request, budget: Budget
+    timeline: Timeline,
+    wanted: Mapping[str, Wanted],
+    scale: float,
+    at: Mapping[str, np.ndarray],
+    tolerance: Tolerance,
+    budget: Budget,
 ) -> Iterator[Measured]:
     """On ever larger truncations, until the tolerance is met."""
-    timeline, tolerance = problem.timeline, Tolerance.of(problem, request)
-    assert timeline is not None
-    level, horizon = timeline.first_level(scale), float(request.at["time"].max())
-    floor = tolerance.relative * min(map(tolerance.floor, request.measures))
-    growth = 1 + 1 / len(problem.model._axes()["queue"])
+    level, horizon = timeline.first_level(scale), float(at["time"].max())
+    floor = tolerance.relative * min(map(tolerance.floor, wanted))
+    integrates = any(each.is_integral for each in wanted.values())
     while True:
-        most = timeline.most_customers(level, scale, horizon)
-        run = _Run(timeline.course(level, scale, horizon, budget.seconds / 2), floor / most, budget)
-        measured = run.measure(problem, request, most)
-        yield measured
-        if tolerance.excess_at(measured.values, measured.errors) <= 1:
+        course = timeline.course(level, scale, horizon, budget.seconds / 2)
+        ceilings = {
+            name: timeline.ceiling(each.reward, level, scale, horizon)
+            for name, each in wanted.items()
+        }
+        affordable = floor / max(*ceilings.values(), 1) / max(horizon * integrates, 1)
+        run = _Run(course, affordable, integrates, budget)
+        values, errors = run.measure(wanted, ceilings, at)
+        yield Measured(values, errors, Evidence.BOUND if timeline.is_proved else Evidence.ESTIMATE)
+        if tolerance.excess_at(values, errors) <= 1:
             return
         if budget.seconds < 0:
-            raise Unsolvable(
-                "it ran out of time; raise solver.budget_seconds, or ask for earlier times"
-            )
-        if run.escaped <= floor / most / 4:
+            remedy = "raise solver.budget_seconds, or ask for earlier times"
+            raise Unsolvable(f"it ran out of time; {remedy}")
+        if run.escaped <= affordable / 4:
             raise Unsolvable("rounding errors set the limit; loosen the tolerance")
-        level = int(growth * level) + 1
+        level = int(timeline.growth * level) + 1
 
 
 class _Run:
-    """One pass through the pieces. `affordable` is a mass whose loss does no harm."""
+    """One pass through the pieces. `affordable` is a mass whose loss does no harm.
 
-    def __init__(self, course: Course, affordable: float, budget: Budget) -> None:
-        self._course, self._budget = course, budget
+    It `integrates` only over pieces that have the same states.
+    """
+
+    def __init__(self, course: Course, affordable: float, integrates: bool, budget: Budget) -> None:
+        self._course, self._integrates, self._budget = course, integrates, budget
         self._epsilon = max(1e-7 * affordable, 1e-180)
-        self._vector, self._now = course.start, 0.0
-        self.escaped, self._left_out, self._rounding = 0.0, 0.0, 64 * _ROUNDING
+        self._vector, self.escaped, self._now = course.start[:-1], course.start[-1], 0.0
+        self._integral, self._left_out, self._rounding = 0 * self._vector, 0.0, 64 * _ROUNDING
 
-    def measure(self, problem: Problem, request: Request, most_customers: float) -> Measured:
-        measures = {name: problem.measure(name) for name in request.measures}
-        values: dict[str, list[np.ndarray]] = {name: [] for name in measures}
-        errors: dict[str, list[np.ndarray]] = {name: [] for name in measures}
-        times, places = np.unique(request.at["time"], return_inverse=True)
+    def measure(
+        self,
+        wanted: Mapping[str, Wanted],
+        ceilings: Mapping[str, float],
+        at: Mapping[str, np.ndarray],
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        found: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {name: [] for name in wanted}
+        times, places = np.unique(at["time"], return_inverse=True)
         for time in self._stops(times):
             lost = self.escaped + self._left_out if self._now >= time else np.inf
-            for name, measure in measures.items():
-                value = self._vector @ self._course.reward(str(measure.mean_of), time, request.at)
-                highest = min(measure.unit.highest, most_customers)
-                values[name].append(value)
-                errors[name].append(
-                    lost * highest + self._rounding * value + _REWARD_ERROR * ("x" in measure.dims)
+            for name, (reward, is_integral) in wanted.items():
+                by_state = self._course.reward(reward, time, at)
+                vector, span = (self._integral, time) if is_integral else (self._vector, 1.0)
+                error = self._rounding * (vector @ np.abs(by_state)) + _REWARD_ERROR * (
+                    reward == "service_level"
                 )
-        middles, radii = (
-            {k: np.array(v)[places] for k, v in part.items()} for part in (values, errors)
+                found[name].append(
+                    (vector @ by_state, error + (lost and span and lost * span * ceilings[name]))
+                )
+        values, errors = (
+            {k: np.array(rows)[places, part] for k, rows in found.items()} for part in (0, 1)
         )
-        return Measured(middles, radii, Evidence.BOUND)
+        return values, errors
 
     def _stops(self, times: np.ndarray) -> Iterator[float]:
         """Each of these rising times, once the distribution has been brought there if it can be."""
@@ -102,7 +124,7 @@ class _Run:
         if piece.entry is not None:
             self._vector = self._vector @ piece.entry
         outflow = piece.between.sum(axis=1) + piece.escape
-        self._rate = max(float(outflow.max()), 1e-300)
+        self._rate = float(outflow.max()) or 1e-100
         # By rows of the transpose, with a last state that keeps what escapes.
         stays = sparse.diags_array(self._rate - outflow)
         blocks = [[(piece.between + stays).T, None], [piece.escape[None], [[self._rate]]]]
@@ -110,19 +132,42 @@ class _Run:
 
     def _advance(self, time: float) -> None:
         """It stops short if the time runs out, or once so much has escaped that it is in vain."""
-        steps = self._steps
-        most = min(_STEPS, max(_WORK / steps.nnz, 50))
+        size, entries = self._steps.shape[0], self._steps.nnz
         while self._now < time and self._budget.seconds > 0 and self.escaped < _IN_VAIN:
-            end = min(time, self._now + most / self._rate)
-            mean = np.array([self._rate * (end - self._now)])
-            first, last = (int(count[0]) for count in poisson_range(mean, self._epsilon))
-            weights = poisson_pmf(np.arange(first, last + 1), mean)[0]
-            matrix = steps.indptr.astype(np.uint32), steps.indices.astype(np.uint32), steps.data
-            found = _weighted_powers(*matrix, np.append(self._vector, 0), first, weights)
-            self._vector, self._now = found[:-1], end
-            self.escaped += found[-1]
-            self._left_out += 2 * self._epsilon
-            self._rounding += _ROUNDING * (last + 16)
+            count = self._rate * (time - self._now)
+            if size <= _FEW_STATES and count * entries > _WORK / 20 + size**3 * np.log2(count + 2):
+                end, found = time, self._by_squaring(time - self._now)
+            else:
+                end = min(time, self._now + min(_STEPS, max(_WORK / entries, 50)) / self._rate)
+                found = self._by_steps(end - self._now)
+            self._rounding += _ROUNDING * (self._rate * (end - self._now) + 32)
+            self._vector, self._now = found[0, :-1], end
+            self.escaped += found[0, -1]
+            if self._integrates:
+                self._integral += found[1, :-1]
+
+    def _by_steps(self, span: float) -> np.ndarray:
+        """The distribution after this time and, if it is wanted, its integral."""
+        steps, mean = self._steps, np.array([self._rate * span])
+        first, last = (int(count[0]) for count in poisson_range(mean, self._epsilon))
+        first, last = (0, last + 16) if self._integrates else (first, last)
+        weights = poisson_pmf(np.arange(first, last + 1), np.maximum(mean, 1e-300))
+        if self._integrates:
+            later = np.append(np.cumsum(weights[0, :0:-1])[::-1], 0)
+            weights = np.vstack([weights, later * (span / later.sum())])
+        self._left_out += 2 * self._epsilon
+        matrix = steps.indptr.astype(np.uint32), steps.indices.astype(np.uint32), steps.data
+        return _weighted_powers(*matrix, np.append(self._vector, 0), first, weights)
+
+    def _by_squaring(self, span: float) -> np.ndarray:
+        """The same for a stiff, small chain. A second copy of its states gathers their time."""
+        size = self._steps.shape[0]
+        moves = np.kron(np.diag([1, 0]), self._steps.T.toarray() - np.eye(size)) + np.eye(
+            2 * size, k=size
+        )
+        found = self._vector @ exponentials(moves, np.array(self._rate * span))[: size - 1]
+        self._rounding += 4 * _ROUNDING * self._rate * span
+        return found.reshape(2, size) / [[1], [self._rate]]
 
 
 @kernel
@@ -134,12 +179,13 @@ def _weighted_powers(
     first: int,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """Σ weights[k] × vector Pᶠⁱʳˢᵗ⁺ᵏ, for the P whose columns are given."""
-    result, following = np.zeros(len(vector)), np.empty(len(vector))
-    for step in range(first + len(weights)):
-        if step >= first:
+    """Σ weights[row, k] × vector Pᶠⁱʳˢᵗ⁺ᵏ for each row, and the P whose columns are given."""
+    result, following = np.zeros((len(weights), len(vector))), np.empty(len(vector))
+    for step in range(first + weights.shape[1]):
+        for row in range(len(weights) * (step >= first)):
+            weight, sums = weights[row, step - first], result[row]
             for state in range(len(vector)):
-                result[state] += weights[step - first] * vector[state]
+                sums[state] += weight * vector[state]
         for state in range(len(vector)):
             mass = 0.0
             for entry in range(start[state], start[state + 1]):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.chains._dynamics import Stability
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Attempt, Finding, Method, Obstacle, Rank, chain_refusal

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._request import Solver
 
 _USUAL_SECONDS = 1.5

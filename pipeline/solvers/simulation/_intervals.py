@@ -79,6 +79,9 @@ class Batches:
 
     def interval(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         value = self._run.read(name, self._whole)[0]
+        if np.isposinf(value).all() and name == "passage_mean":
+            # One run that misses the target proves it.
+            return value, np.zeros_like(value)
         middle, error = self._interval(value.ravel(), self._run.read(name, self._without))
         half, is_rare = (part.reshape(value.shape) for part in error)
         return middle.reshape(value.shape), half + is_rare * self._unseen * self._run.unseen_size(

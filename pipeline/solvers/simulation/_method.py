@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline._status import Evidence
 from pipeline.models._shortcuts import Shortcut
 from pipeline.solvers._budget import Budget
@@ -36,7 +36,9 @@ class SimulationMethod(Method):
         if measure.is_derivative:
             return "it gives no derivatives"
         if not problem.has_arrivals:
-            is_known = measure.mean_of in problem.rewards
+            is_known = (
+                bool(measure.passage or measure.integral_of) or measure.mean_of in problem.rewards
+            )
         else:
             name = next((k for k, v in model._measures().items() if v is measure), "")
             is_known = name in readings_of(model)
@@ -97,8 +99,9 @@ def _simulate(
 
     solver, tolerance = request.solver, Tolerance.of(problem, request)
     parts: dict[bool, dict[str, Measure]] = {}
-    for name in sorted(request.measures, key=lambda name: name != _BUSY_PERIOD):
-        parts.setdefault(name == _BUSY_PERIOD, {})[name] = problem.measure(name)
+    ends = {n: n == _BUSY_PERIOD or bool(problem.measure(n).passage) for n in request.measures}
+    for name in sorted(ends, key=ends.__getitem__, reverse=True):
+        parts.setdefault(ends[name], {})[name] = problem.measure(name)
     # What earlier methods have left is rounded down, so that it is the same from run to run.
     share = min(max(budget.seconds, 1e-9) / solver.budget_seconds / 0.9, 1)
     seconds = solver.budget_seconds * 2.0 ** math.floor(math.log2(share))
@@ -120,8 +123,11 @@ def _simulate(
 def _run(problem: Problem, index: int, measures: Mapping[str, Measure], request: Request) -> Run:
     model: Any = problem.model
     if not problem.has_arrivals:
+        from pipeline.solvers.simulation._rules._passage_run import PassageRun
         from pipeline.solvers.simulation._rules._rule_run import RuleRun
 
+        if any(measure.passage for measure in measures.values()):
+            return PassageRun(model, measures, request)
         run = RuleRun(model, measures, request)
         if run.is_stationary and (doubt := problem.doubted_stability):
             remedy = "if you know that it has one, add stable: true, or use method simulation"

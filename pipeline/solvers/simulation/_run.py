@@ -57,9 +57,9 @@ class Run(ABC):
     def read(self, name: str, sums: Sums) -> np.ndarray:
         """A measure, with the leading axis of the sums. Of a quantile, the histogram's counts."""
 
-    @abstractmethod
     def state_moments(self, sums: Sums) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the mean square of each of `state_names`."""
+        """In the steady state, the mean and the mean square of each of `state_names`."""
+        raise NotImplementedError
 
     @abstractmethod
     def unseen_size(self, name: str) -> np.ndarray | float:

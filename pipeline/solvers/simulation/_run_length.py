@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline._status import Evidence
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import Measured

@@ -13,7 +13,6 @@ import numpy as np
 
 from pipeline._jit import kernel
 from pipeline.models._components import _distributions as times
-from pipeline.solvers._budget import Budget
 
 Time = times.PhaseTypeKinds | times.GeneralKinds
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
@@ -151,8 +150,10 @@ class Sources:
         """Doubt a run that has not seen this source's tail, unless it may have no need of it."""
         self._needed[source] = subject, is_sure
 
-    def allocate(self, margin: int, budget: Budget) -> None:
-        budget.check_memory(len(self._laws) * (margin + BLOCK))
+    def __len__(self) -> int:
+        return len(self._laws)
+
+    def allocate(self, margin: int) -> None:
         self.margin = margin
         self.records = np.zeros(len(self._laws), SOURCE)
         self.records["mean"] = [law.mean for law in self._laws]

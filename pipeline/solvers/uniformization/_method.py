@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._method import (
     Attempt,
@@ -31,8 +31,8 @@ class Uniformization(PointMethod):
             return "it gives only the means of rewards"
         if refusal := chain_refusal(problem, measure):
             return refusal
-        is_fixed = not problem.has_arrivals or problem.dynamics.has_fixed_levels
-        return None if is_fixed else "the states of the chain's levels are not known in advance"
+        has_levels = problem.model._has_fixed_levels()
+        return None if has_levels else "its states must be listed before they can be stepped"
 
     def attempts(self, problem: Problem, request: Request) -> list[Attempt]:
         return [Attempt(Rank.SPECIALISED)]

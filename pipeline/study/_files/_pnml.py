@@ -1,60 +1,57 @@
-"""Place/transition nets from PNML, with the ways in which common editors write rates."""
+"""Place/transition nets from PNML, as PIPE, Storm, pm4py and ProM write their timing."""
 
 from collections import Counter
-from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from pipeline._errors import StudyError
-from pipeline.study._files._text import read_bytes
-from pipeline.study._files._yaml import scalar
+from pipeline.study._files._net_fields import Reading, Translator, add_arc, chosen, leave_unread
 
-MAX_PNML_BYTES = 10_000_000
 _NODES = ("place", "transition", "referencePlace", "referenceTransition")
 _COLOURED = {"hlinitialMarking", "hlinscription", "condition"}
+_NOT_TIMED = ("", "undefined")
 
 
-def read_pnml(path: Path) -> dict[str, dict[str, Any]]:
-    """The `places` and `transitions` of a `petri_net`, with no `rate` where the file has none."""
-    data = read_bytes(path, MAX_PNML_BYTES)
-    try:
-        root = ElementTree.fromstring(data)
-    except DefusedXmlException:
-        cause = "XML entities and external references are not read; write their text out"
-        raise StudyError(cause, file=str(path)) from None
-    except (ParseError, ValueError, LookupError) as error:
-        line = getattr(error, "position", [None])[0]
-        cause = f"this is not well-formed XML ({error}); save it again as PNML"
-        raise StudyError(cause, file=str(path), line=line) from None
-    try:
-        return _net(root)
-    except StudyError as error:
-        raise StudyError(error.cause, error.path, str(path)) from None
-
-
-def _net(root: Element) -> dict[str, dict[str, Any]]:
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-        if element.tag in _COLOURED:
-            raise StudyError("this is a coloured net; unfold it to a place/transition net")
-    nets = root.findall("net")
-    if len(nets) != 1:
-        raise StudyError(f"expected one <net> inside <pnml>, found {len(nets)}")
-    items = [item for page in (nets[0], *nets[0].iter("page")) for item in page]
+def read_pnml(root: Element, reading: Reading) -> dict[str, dict[str, Any]]:
+    """The fields of a `petri_net`. A transition has no timing where the file has none."""
+    if any(element.tag in _COLOURED for element in root.iter()):
+        raise StudyError("this is a coloured net; unfold it to a place/transition net")
+    nets = list(root.iter("net"))
+    net = nets[chosen([each.get("id", "") for each in nets], reading)]
+    _check_policy(net)
+    items = [item for page in (net, *net.iter("page")) for item in page]
     nodes = _by_id([item for item in items if item.tag in _NODES])
-    names = _names([node for node in nodes.values() if node.tag == "place"])
-    names |= _names([node for node in nodes.values() if node.tag == "transition"])
-    places = {name: _tokens(node, name) for node, name in names.items() if node.tag == "place"}
-    transitions = {name: _timing(node, name) for node, name in names.items() if node.tag != "place"}
+    places, names = (
+        _names([node for node in nodes.values() if node.tag == tag]) for tag in _NODES[:2]
+    )
+    called = {name: name for name in places.values()} | {
+        node.get("id", ""): v for node, v in places.items()
+    }
+    definitions = [item for item in items if item.tag in ("definition", "rateDefinition")]
+    constants = {
+        d.get("name") or d.get("id", ""): d.get("expression") or d.get("value") for d in definitions
+    }
+    read = Translator(constants, called, reading)
+    tokens, capacities = (
+        {name: _count(node, tag, "0", read, ["place", name]) for node, name in places.items()}
+        for tag in ("initialMarking", "capacity")
+    )
+    transitions = {name: _timing(node, name, read, reading) for node, name in names.items()}
     for arc in (item for item in items if item.tag == "arc"):
-        place, transition, side = _ends(arc, nodes)
-        arcs = transitions[names[transition]].setdefault(side, {})
-        if names[place] in arcs:
-            raise StudyError("another arc has the same ends; keep one", ["arc", arc.get("id", "")])
-        arcs[names[place]] = _count(arc, "inscription", 1, ["arc", arc.get("id", "")])
-    return {"places": places, "transitions": transitions}
+        (place, transition, side), path = _ends(arc, nodes), ["arc", arc.get("id", "")]
+        weight = _count(arc, "inscription", "1", read, path)
+        add_arc(transitions[names[transition]], side, places[place], weight, path)
+    # PIPE writes 0 for no capacity, and Storm -1.
+    capacities = {name: count for name, count in capacities.items() if count not in (0, -1)}
+    return {"places": tokens, "transitions": transitions, "capacities": capacities}
+
+
+def _check_policy(net: Element) -> None:
+    for each in net.iter("property"):
+        policy = (each.text or "").lower()
+        if each.get("key") == "executionPolicy" and "enabling" not in policy:
+            remedy = "transitions here race, and forget their time when disabled; save it so"
+            raise StudyError(f"the execution policy {each.text!r} is not read: {remedy}")
 
 
 def _by_id(nodes: list[Element]) -> dict[str, Element]:
@@ -81,34 +78,62 @@ def _label(node: Element, tag: str) -> str | None:
     return next((text.strip() for text in texts if text and text.strip()), None)
 
 
-def _count(node: Element, tag: str, default: int, path: list[str]) -> int:
-    text = _label(node, tag)
-    # The editor PIPE writes the tokens' colour first.
-    number = default if text is None else scalar(text.removeprefix("Default,").strip())
-    if type(number) not in (int, float) or number % 1:
-        raise StudyError(f"expected a whole number as {tag}, found {text!r}", path)
-    return int(number)
+def _count(node: Element, tag: str, default: str, read: Translator, path: list[str]) -> Any:
+    text = _label(node, tag) or default
+    # The editor PIPE writes each colour of token, and then its count.
+    if len(parts := text.split(",")) % 2 == 0 and parts[0].strip().isidentifier():
+        if any(count.strip() != "0" for count in parts[3::2]):
+            raise StudyError("this is a coloured net; unfold it to a place/transition net", path)
+        text = parts[1]
+    return read.count(text, path)
 
 
-def _tokens(place: Element, name: str) -> int:
-    if _count(place, "capacity", 0, ["place", name]):
-        raise StudyError("a capacity is not read; use an inhibitor arc", ["place", name])
-    return _count(place, "initialMarking", 0, ["place", name])
-
-
-def _timing(transition: Element, name: str) -> dict[str, Any]:
-    """PIPE and Storm have labels such as <rate>; ProM and PM4Py have properties."""
-    properties = {p.get("key"): (p.text or "").strip() for p in transition.iter("property")}
-    is_timed = (_label(transition, "timed") or "true").lower() == "true"
-    if not is_timed or properties.get("distributionType", "exponential").lower() != "exponential":
-        cause = "only exponentially timed transitions are solved; make this one timed, with a rate"
-        raise StudyError(cause, ["transition", name])
+def _timing(transition: Element, name: str, read: Translator, reading: Reading) -> dict[str, Any]:
+    """PIPE and Storm have labels such as <rate>; ProM and pm4py have properties or attributes."""
+    properties = {k: v for tool in transition.iter("toolspecific") for k, v in tool.attrib.items()}
+    properties |= {p.get("key", ""): (p.text or "").strip() for p in transition.iter("property")}
+    kind, rate = properties.get("distributionType", "").lower(), _label(transition, "rate")
+    parameters = properties.get("distributionParameters", "")
     fields: dict[str, Any] = {}
-    if rate := _label(transition, "rate") or properties.get("distributionParameters"):
-        fields["rate"] = scalar(rate)
+    if kind == "immediate" or (_label(transition, "timed") or "").lower() == "false":
+        read.field(fields, "weight", properties.get("weight") or rate or "1")
+        read.field(
+            fields, "priority", properties.get("priority") or _label(transition, "priority") or "1"
+        )
+        return fields
+    if rate and kind in (*_NOT_TIMED, "exponential"):
+        read.field(fields, "rate", rate)
+    elif parameters and kind in ("", "exponential"):
+        read.field(
+            fields, "rate", f"1 / ({parameters})" if reading.saved_by == "prom" else parameters
+        )
+        reading.guessed.extend([name] * (reading.saved_by is None and "rate" in fields))
+    elif kind not in (*_NOT_TIMED, "exponential"):
+        _general_time(fields, kind, parameters, reading.saved_by)
     if (_label(transition, "infiniteServer") or "").lower() == "true":
         fields["servers"] = "infinite"
     return fields
+
+
+def _general_time(fields: dict[str, Any], kind: str, parameters: str, tool: str | None) -> None:
+    try:
+        numbers = list(map(float, parameters.split(";")))
+    except ValueError:
+        numbers = []
+    match kind, numbers, tool:
+        case "deterministic", [value], _:
+            fields["time"] = {"kind": "deterministic", "value": value}
+        case "uniform", [low, high], "prom" | "pm4py":
+            fields["time"] = {"kind": "uniform", "low": low, "high": high + low * (tool == "pm4py")}
+        case "gamma", [shape, scale], "prom" if shape > 0:
+            fields["time"] = {"kind": "gamma", "mean": shape * scale, "scv": 1 / shape}
+        case "uniform", [_, _], None:
+            cause = "ProM writes a uniform time by its ends, and pm4py by its start and width"
+            leave_unread(
+                fields, "time", cause, "add saved_by: prom or saved_by: pm4py to the model"
+            )
+        case _:
+            leave_unread(fields, "time", f"a {kind} time is not read")
 
 
 def _ends(arc: Element, nodes: dict[str, Element]) -> tuple[Element, Element, str]:

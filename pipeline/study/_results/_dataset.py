@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pipeline._measures import LOAD_DERIVATIVE, Measure
+from pipeline._measure import Measure
+from pipeline._measures import LOAD_DERIVATIVE
 from pipeline._status import Evidence, Status, flag_meanings
 from pipeline.solvers._request import Answers
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline._status import Evidence
 from pipeline.models._components._distributions import is_phase_type, phase_form
 from pipeline.models._components._phase_type import PhaseForm

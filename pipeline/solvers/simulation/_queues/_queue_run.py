@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._measures import Measure
+from pipeline._measure import Measure
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._request import Request, Unsolvable
 from pipeline.solvers.simulation._queues import _records as r
@@ -48,7 +48,9 @@ class QueueRun(Run):
         settings = np.array(
             [tuple(values.get(name, 0) for name in r.SETTINGS.names or ())], r.SETTINGS
         )
-        self._sources.allocate(int(settings["variate_margin"][0]), Budget.of(request.solver))
+        margin = int(settings["variate_margin"][0])
+        Budget.of(request.solver).check_memory(len(self._sources) * margin)
+        self._sources.allocate(margin)
         shapes = self._shapes(points, has_quantiles="q" in dims)
         self.layout = Layout(shapes | {"controls": (len(builder.controls),), "replications": ()})
         self._sums = np.zeros(self.layout.width)

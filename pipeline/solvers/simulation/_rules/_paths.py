@@ -31,6 +31,10 @@ class Walker(ABC):
         self.initial, self.random = initial, random
         self.state, self.clock = initial.copy(), np.zeros(1)
 
+    def doubt(self) -> str:
+        """What it has not drawn often enough, if anything."""
+        return ""
+
     @abstractmethod
     def walk(
         self,

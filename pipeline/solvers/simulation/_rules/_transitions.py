@@ -1,11 +1,13 @@
 """A net's or a chain's transitions, as terms and as programs for a stack machine."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._expressions import Term, parse_expression
+from pipeline._expressions import Term, parse_expression, with_variables
+from pipeline.models._components._net_transition import variable_name
 
 # In the sequence of their codes: those that take no operand, one, two and three.
 OPERATIONS = (
@@ -15,16 +17,23 @@ OPERATIONS = (
     *("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq"),
     "If",
 )
+TIMED = -1
 INSTRUCTION = np.dtype([("operation", "i4"), ("variable", "i4"), ("value", "f8")], align=True)
 
 
 class Transition(NamedTuple):
+    """With a `priority` it is immediate, and its rate a weight. With a `time` it has no rate."""
+
     rate: Term
     new_values: Mapping[str, Term]
+    priority: int = TIMED
+    time: Any = None
 
 
 class Machine(NamedTuple):
     """Program p runs from `starts[p]` to `starts[p + 1]`. The first are the transitions' rates.
+
+    The last says whether the walk stops.
 
     Transition t makes the assignments from `first_assignment[t]`, each by the next program in
     turn, and may change the rates of `affected[first_affected[t]:]`, up to those of the next.
@@ -38,6 +47,7 @@ class Machine(NamedTuple):
     affected: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
+    priorities: np.ndarray
 
 
 def _term(operator: str, *operands: Term | str | float) -> Term:
@@ -48,9 +58,31 @@ def _term(operator: str, *operands: Term | str | float) -> Term:
     return Term(operator, None, tuple(map(as_term, operands)))
 
 
+def _holds(relation: str, left: Term | str, right: float) -> Term:
+    return _term("Compare", left, right)._replace(detail=(relation,))
+
+
+def reader_of(model: Any) -> Callable[[str], Term]:
+    """From the model's expressions to terms of its variables or places."""
+    places = getattr(model, "places", ())
+    names = {variable_name(place): Term("variable", place) for place in places}
+    names |= {place: Term("variable", place) for place in places}
+    return lambda text: with_variables(parse_expression(text).term, names)
+
+
 def transitions_of(model: Any) -> dict[str, Transition]:
-    describe = _of_net if model.kind == "petri_net" else _of_chain
-    return {name: describe(transition) for name, transition in model.transitions.items()}
+    if model.kind == "petri_net":
+        read = reader_of(model)
+        return {k: _of_net(v, model.capacities, read) for k, v in model.transitions.items()}
+    return {name: _of_chain(transition) for name, transition in model.transitions.items()}
+
+
+def target_of(model: Any) -> Term:
+    target = reader_of(model)(model.target)
+    if "deadlock" in (model.places if model.kind == "petri_net" else model.variables):
+        return target
+    rates = [transition.rate for transition in transitions_of(model).values()]
+    return with_variables(target, {"deadlock": _term("Not", _term("Or", 0, *rates))})
 
 
 def _of_chain(transition: Any) -> Transition:
@@ -62,15 +94,27 @@ def _of_chain(transition: Any) -> Transition:
     return Transition(_term("If", guard, rate, 0), values)
 
 
-def _of_net(transition: Any) -> Transition:
+def _of_net(
+    transition: Any, capacities: Mapping[str, int], read: Callable[[str], Term]
+) -> Transition:
     working = [p if k == 1 else _term("FloorDiv", p, k) for p, k in transition.inputs.items()]
     working += [] if transition.servers == "infinite" else [transition.servers]
-    rate = _term("Mult", transition.rate, _term("min", *working))
+    given = next(each for each in (transition.rate, transition.weight, 1.0) if each is not None)
+    rate = _term("Mult", read(given) if isinstance(given, str) else given, _term("min", *working))
+    if transition.guard is not None:
+        rate = _term("If", read(transition.guard), rate, 0)
+    if isinstance(given, str) or transition.guard is not None:
+        rate = _term("If", _term("min", *working), rate, 0)
     for place, count in transition.inhibit.items():
-        rate = _term("If", _term("Lt", place, count), rate, 0)
+        rate = _term("If", _holds("Lt", place, count), rate, 0)
+    for place in filter(capacities.__contains__, transition.out):
+        after = _term("Add", place, transition.out[place] - transition.inputs.get(place, 0))
+        rate = _term("If", _holds("LtE", after, capacities[place]), rate, 0)
     places = transition.inputs | transition.out
     steps = {p: transition.out.get(p, 0) - transition.inputs.get(p, 0) for p in places}
-    return Transition(rate, {p: _term("Add", p, step) for p, step in steps.items() if step})
+    values = {p: _term("Add", p, step) for p, step in steps.items() if step}
+    priority = TIMED if transition.weight is None else transition.priority
+    return Transition(rate, values, priority, transition.time)
 
 
 def _postfix(term: Term, index: Mapping[str, int]) -> Iterator[tuple[int, int, float]]:
@@ -94,13 +138,20 @@ def _postfix(term: Term, index: Mapping[str, int]) -> Iterator[tuple[int, int, f
                 yield code, -1, 0
 
 
-def machine_of(transitions: list[Transition], bounds: Mapping[str, tuple[int, int]]) -> Machine:
+def machine_of(
+    transitions: list[Transition], bounds: Mapping[str, tuple[int, int]], stop: Term | None
+) -> Machine:
     index = {name: place for place, name in enumerate(bounds)}
     terms = [t.rate for t in transitions] + [v for t in transitions for v in t.new_values.values()]
+    terms.append(stop or Term("constant", 0))
     programs = [list(_postfix(term, index)) for term in terms]
     reads = [{variable for _, variable, _ in program} for program in programs[: len(transitions)]]
     writes = [[index[name] for name in t.new_values] for t in transitions]
-    affected = [[t for t, read in enumerate(reads) if not read.isdisjoint(own)] for own in writes]
+    readers = defaultdict(list)
+    for transition, read in enumerate(reads):
+        for variable in read:
+            readers[variable].append(transition)
+    affected = [sorted({t for variable in own for t in readers[variable]}) for own in writes]
 
     def flattened(lists: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
         entries = [entry for own in lists for entry in own]
@@ -109,4 +160,12 @@ def machine_of(transitions: list[Transition], bounds: Mapping[str, tuple[int, in
     lowest, highest = np.array(list(bounds.values()), dtype=float).T.copy()
     code = np.array([line for program in programs for line in program], INSTRUCTION)
     starts = np.cumsum([0, *map(len, programs)])
-    return Machine(code, starts, *flattened(writes), *flattened(affected), lowest, highest)
+    return Machine(
+        code,
+        starts,
+        *flattened(writes),
+        *flattened(affected),
+        lowest,
+        highest,
+        np.array([t.priority for t in transitions]),
+    )

@@ -1,0 +1,1 @@
+"""The time until a net or a chain first reaches its target."""
