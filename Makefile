@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+UV := .venvs/uv/bin/uv
+# A version, which uv finds or downloads, or an interpreter's path.
+NEWEST_PYTHON ?= 3.14
+TESTS ?= -n 2 --dist loadfile
 
-.PHONY: demo test coverage lint test-slurm
+.PHONY: demo test coverage lint test-slurm test-versions test-lowest test-newest
 
 demo: .venv/installed
 	$(BIN)/qstudy run tandem-order --store results/tandem-order.zarr --overwrite
@@ -25,6 +29,25 @@ test-slurm: .venv/installed-for-tests
 	unshare --net --pid --fork --kill-child --mount-proc sh -ec \
 	  'ip link set lo up; ip address add 127.0.0.2/8 dev lo; \
 	  $(BIN)/pytest tests/runtime/test_real_slurm.py; exit $$?'
+
+test-versions: test-lowest test-newest
+
+# Each declared dependency at its lower bound, with the newest of everything else.
+test-lowest: $(UV)
+	$(UV) venv --quiet --clear --python 3.11 .venvs/lowest
+	$(UV) pip compile --quiet --python .venvs/lowest --resolution lowest-direct --no-deps \
+	  --extra jobqueue --extra parquet --extra s3 pyproject.toml > .venvs/lowest/bounds.txt
+	$(UV) pip install --quiet --python .venvs/lowest -c .venvs/lowest/bounds.txt -e '.[test]'
+	.venvs/lowest/bin/pytest $(TESTS)
+
+test-newest: $(UV)
+	$(UV) venv --quiet --clear --python $(NEWEST_PYTHON) .venvs/newest
+	$(UV) pip install --quiet --python .venvs/newest --upgrade -e '.[test]'
+	.venvs/newest/bin/pytest $(TESTS)
+
+$(UV):
+	$(PYTHON) -m venv .venvs/uv
+	.venvs/uv/bin/python -m pip install --quiet uv
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -53,8 +53,11 @@ def summarize(
     else:
         import dask.array
 
-        meta = np.empty((0,) * len(dims), dtype)
-        reduced = dask.array.reduction(points.data, reduce, reduce, axes, dtype=dtype, meta=meta)
+        # Older versions of Dask drop the last axis by summing, which records do not allow.
+        meta = np.empty((0,) * points.ndim, dtype)
+        reduced = dask.array.reduction(
+            points.data, reduce, reduce, axes, keepdims=True, dtype=dtype, meta=meta
+        ).squeeze(axes)
     coords = {name: c for name, c in points.coords.items() if set(c.dims) <= set(dims)}
 
     def entry(records: Any) -> Entry:
