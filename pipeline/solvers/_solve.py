@@ -11,6 +11,7 @@ from pipeline._status import Status
 from pipeline.chains._dynamics import Stability, TooLarge
 from pipeline.models._kinds._union import Model
 from pipeline.solvers._best_estimates import BestEstimates
+from pipeline.solvers._blas_threads import default_blas_threads
 from pipeline.solvers._budget import Budget
 from pipeline.solvers._capabilities import check_request, own_shapes
 from pipeline.solvers._consistency import Consistency
@@ -30,7 +31,7 @@ def solve_curves(curves: Sequence[Curve], request: Request) -> Answers:
     problems = [Problem(curve) for curve in curves]
     starts = np.cumsum([0, *map(len, curves)])
     answers = Answers.pending((int(starts[-1]),), own_shapes(curves[0].model, request))
-    with np.errstate(all="ignore"):
+    with default_blas_threads(), np.errstate(all="ignore"):
         _solve_together(problems, request, answers)
         is_open = answers.status != Status.OK
         for index in np.logical_or.reduceat(is_open, starts[:-1]).nonzero()[0].tolist():

@@ -1,12 +1,11 @@
 """One pass over a tree of queues, at one resolution."""
 
-import functools
 from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from pipeline.solvers._blas_threads import one_blas_thread
 from pipeline.solvers._budget import Budget
 from pipeline.solvers.departure_reduction._cache import SOLVED_QUEUES, digest
 from pipeline.solvers.departure_reduction._first_passage import Breakdown
@@ -35,16 +34,11 @@ def solve_tree(
 ) -> Pass:
     """Raises what `solve_queue` does."""
     # The matrices are too small for more threads, which the budget would not count either.
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         try:
             return _solve(tree, scale, resolution, counts, budget)
         except np.linalg.LinAlgError:
             raise Breakdown from None
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _solve(
