@@ -80,6 +80,14 @@ class ModelBase(Spec):
     def _has_load(self) -> bool:
         return self._HAS_ARRIVALS
 
+    def _load_fixes_arrival_rate(self) -> bool:
+        """Whether the rate that its one stream is given makes no difference."""
+        return False
+
+    def _unreached_queues(self) -> tuple[str, ...]:
+        """Those that are known to stay empty for ever."""
+        return ()
+
     def _why_not(self, measure: str) -> str | None:
         """Why one of the usual measures has no meaning here, and so is not among `_measures`."""
         return None
@@ -155,6 +163,10 @@ class OpenModel(ModelBase):
 
     def _rewards(self) -> Set[str]:
         return WITH_SHARES if self._allows(Shortcut.ALL_SERVED) else QUEUE_REWARD_NAMES
+
+    def _load_fixes_arrival_rate(self) -> bool:
+        has_one_stream = len(self.arrivals) == 1 and not getattr(self, "classes", None)
+        return self.load is not None and has_one_stream
 
     def _initial_lengths(self) -> list[int]:
         customers = 0 if self.initial is None else self.initial.customers

@@ -19,6 +19,7 @@ from pipeline.study._files._plain import leaves, plain
 from pipeline.study._files._text import read_text
 from pipeline.study._files._yaml import MAX_BYTES, parse_yaml
 from pipeline.study._grid._template import is_expression
+from pipeline.study._likely_mistakes import likely_mistakes
 from pipeline.study._spec import Study
 from pipeline.study._sweep import Sweep
 
@@ -42,9 +43,8 @@ def load_study(source: Source, overrides: Overrides | None = None) -> Study:
     except StudyError as error:
         raise origin.locate(error) from None
     study._origin = dataclasses.replace(origin, loaded=origin.loaded or plain(study), inputs={})
-    for dim in Sweep(study).unused_dims():
-        note = f"the model does not use ${dim}, so its values all give the same result"
-        warnings.warn(str(origin.locate(StudyError(note, ("parameters", dim)))), stacklevel=2)
+    for mistake in likely_mistakes(Sweep(study)):
+        warnings.warn(str(origin.locate(mistake)), stacklevel=2)
     return study
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._errors import StudyError, under
+from pipeline._errors import FieldPath, StudyError, under
 from pipeline._expressions import Reference, Term
 from pipeline.models._kinds._union import Model
 from pipeline.reducers._specs import Compare, check_reducer
@@ -40,6 +40,7 @@ from pipeline.study._spec import Study
 Region = tuple[slice, ...]
 
 _JUMPING_OPERATORS = ("floor", "ceil", "round", "FloorDiv", "Mod")
+_STREAM_SPEEDS = (("rate",), ("interarrival", "mean"), ("interarrival", "rate"))
 
 
 class Sweep:
@@ -119,6 +120,16 @@ class Sweep:
     def unused_dims(self) -> list[str]:
         """The dimensions that neither the model nor `where` refers to."""
         return [dim for dim in self.dims if dim not in {name for name, *_ in self._used}]
+
+    def dims_overridden_by_load(self) -> list[str]:
+        """The dimensions that set only the speed of the one stream, which `load` then resets."""
+        models = self.sample_models()
+        if not models or not all(model._load_fixes_arrival_rate() for model in models):
+            return []
+        found = list(placeholders([self._template, self._where]))
+        speeds = [each for each in found if _is_stream_speed(each.path)]
+        others = self._space.dims_of([each for each in found if each not in speeds])
+        return [self.dims[at] for at in self._space.dims_of(speeds) if at not in others]
 
     @functools.cached_property
     def text(self) -> str:
@@ -252,6 +263,11 @@ def _condition(text: str) -> Placeholder:
     if not (expression.is_condition or expression.is_reference or text.lower() == "true"):
         raise StudyError("expected a condition, such as $a < $b", ["where"])
     return found
+
+
+def _is_stream_speed(path: FieldPath) -> bool:
+    fields = tuple(step for step in path if isinstance(step, str))
+    return fields[:2] == ("model", "arrivals") and fields[2:] in _STREAM_SPEEDS
 
 
 def _jumps(term: Term) -> bool:

@@ -62,6 +62,16 @@ class Network(OperationsModel, StationsModel):
             self.routing.order[0] if isinstance(self.routing, Series) else next(iter(self.queues))
         )
 
+    def _unreached_queues(self) -> tuple[str, ...]:
+        if not (self.classes is self.population is self.initial is None):
+            return ()
+        fed: set[str] = set()
+        for stream in self.arrivals:
+            fed |= {name for name, _ in stream._named_queues()} or {self._entrance()}
+        names = self._queue_names()
+        reached = reachable(self._routing_matrix(), np.isin(names, list(fed)))
+        return tuple(name for name, is_met in zip(names, reached, strict=True) if not is_met)
+
     def _queue_tree(self) -> QueueTree | str:
         if reason := self._refusal(Shortcut.FEED_FORWARD, "a queue's departure process"):
             return reason
