@@ -187,3 +187,16 @@ def test_the_help_desk_waits_as_its_log_does():
     services = np.random.default_rng(0).choice(minutes, len(gaps))
     assert logged == pytest.approx([replayed_wait(gaps, services, c) for c in (6, 7)], rel=0.2)
     assert (as_poisson < logged / 4).all()
+
+
+def test_a_transition_takes_its_time_from_samples():
+    repairs = np.random.default_rng(1).gamma(2, 0.25, 500)
+    transitions = {
+        "fail": {"in": "up", "out": "down", "rate": 1},
+        "repair": {"in": "down", "out": "up", "time": {"kind": "samples", "values": repairs}},
+    }
+    model = {"kind": "petri_net", "places": {"up": 1, "down": 0}, "transitions": transitions}
+    result = pipeline.solve(model, "tokens_mean", tolerance=0.01).sel(place="up")
+    assert (
+        abs(result["tokens_mean"] - 1 / (1 + repairs.mean())) <= result["tokens_mean_error"] < 0.01
+    )

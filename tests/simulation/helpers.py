@@ -18,7 +18,9 @@ def assert_covers(result, sharp_to=0.2, **truths):
     for name, truth in truths.items():
         value, error = result[name].values, result[f"{name}_error"].values
         assert (np.abs(value - truth) <= 1.3 * error + 1e-9).all(), (name, value, error, truth)
-        assert (error > 0).all()
+        # Only what has accumulated by time 0 is known without error.
+        is_start = name.startswith("cumulative_") and result["time"] == 0
+        assert ((result[f"{name}_error"] > 0) | is_start).all(), name
         # Second moments are known less well than means.
         share = sharp_to * (1 + 2 * name.endswith(("variance", "second_moment")))
         assert error.max() <= share * max(np.abs(truth).max(), 0.1), (name, error, truth)

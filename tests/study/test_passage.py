@@ -61,7 +61,7 @@ def test_the_chain_and_the_simulator_agree(seed):
         "passage_cdf",
     ]
     assert_agrees_with_exact(
-        random_net(seed), [*measures, *PASSAGE], {"time": [0.3, 4]}, events=200_000
+        random_net(seed), [*measures, *PASSAGE], {"time": [0.3, 4]}, events=2_000_000
     )
 
 

@@ -21,7 +21,7 @@ def table_reader(origin: Origin) -> TableReader:
 
 
 def with_files(data: Any, path: FieldPath, origin: Origin) -> Any:
-    """`data` with the content of each net's file and of each schedule's table."""
+    """`data` with the content of each net's file and schedule's table, and each log's fit."""
     if isinstance(data, Cases):
         return data.model_copy(update={"cases": with_files(data.cases, (*path, "cases"), origin)})
     if isinstance(data, list) and data and isinstance(data[0], dict):
@@ -29,8 +29,11 @@ def with_files(data: Any, path: FieldPath, origin: Origin) -> Any:
     if not isinstance(data, dict):
         return data
     kind = keyword(data.get("kind"))
-    if kind in ("petri_net", "markov_chain"):
-        return with_net(data, path, origin) if kind == "petri_net" and "file" in data else data
+    if kind == "markov_chain":
+        return data
+    if kind == "petri_net":
+        net = with_net(data, path, origin) if "file" in data else data
+        return _with_fitted_times(net, path, origin)
     if kind in ("samples", "sample", "trace", "traces"):
         return with_files(read_fitted(data, path, origin), path, origin)
     if (isinstance(data.get("table"), str) or is_frame(data.get("table"))) and (
@@ -38,3 +41,15 @@ def with_files(data: Any, path: FieldPath, origin: Origin) -> Any:
     ):
         return read_schedule(data, path, origin)
     return {key: with_files(item, (*path, key), origin) for key, item in data.items()}
+
+
+def _with_fitted_times(net: dict[str, Any], path: FieldPath, origin: Origin) -> dict[str, Any]:
+    """Only a transition's `time` is looked into, as a place may be named `kind` or `table`."""
+    if not isinstance(net.get("transitions"), dict):
+        return net
+    transitions = dict(net["transitions"])
+    for name, fields in transitions.items():
+        if isinstance(fields, dict) and "time" in fields:
+            time = with_files(fields["time"], (*path, "transitions", name, "time"), origin)
+            transitions[name] = fields | {"time": time}
+    return net | {"transitions": transitions}
