@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := .venvs/uv/bin/uv
 # A version, which uv finds or downloads, or an interpreter's path.
-NEWEST_PYTHON ?= 3.14
+NEWEST_PYTHON ?= 3.15
 TESTS ?= -n 2 --dist loadfile
 
 .PHONY: demo test coverage lint test-slurm test-versions test-lowest test-newest
