@@ -94,6 +94,10 @@ class OwnCluster(SpecCluster):
         workers = list(self.workers.values())
         return bool(workers) and all(worker.given_up for worker in workers)
 
+    def _update_worker_status(self, op: str, msg: Any) -> None:
+        # SpecCluster gives up a worker that is not back in 15 s, but ours start themselves again.
+        super(SpecCluster, self)._update_worker_status(op, msg)
+
     async def _close(self) -> None:
         # Workers hold nothing worth the time that Dask takes to retire them.
         workers, self.workers, self.worker_spec = self.workers, {}, {}

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 
+import dask
 import numpy as np
 import pytest
 from distributed import get_task_stream
@@ -59,7 +60,9 @@ def test_a_task_goes_on_where_its_last_worker_stopped(tmp_path):
             os.killpg(0, signal.SIGKILL)
 
     log = tmp_path / "log"
-    results = run_on({"workers": 1}, tmp_path, logged_chains(6, log, end_the_worker_once))
+    # The worker is then back only after Dask has taken it for lost, as on a busy machine.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):
+        results = run_on({"workers": 1}, tmp_path, logged_chains(6, log, end_the_worker_once))
     np.testing.assert_allclose(results["on"], 1 / 3)
     assert find_store(folder_at(tmp_path / "store")).grid.chunks == (6,)
     assert [solves_of(number, log) for number in range(6)] == [1, 1, 2, 1, 2, 1]
